@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: install dashboard lab test lint bench test-braindecode
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+dashboard lab: $(READY)
+	$(BIN)/workbench $@ $(ARGS)
+
+test: $(READY)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# braindecode needs a torch build that torchaudio accepts, so it gets its own environment.
+.venv-braindecode/.installed: pyproject.toml
+	test -x .venv-braindecode/bin/python || $(PYTHON) -m venv .venv-braindecode
+	.venv-braindecode/bin/python -m pip install --editable ".[dev,braindecode]"
+	touch $@
+
+test-braindecode: .venv-braindecode/.installed
+	.venv-braindecode/bin/python -c "import braindecode"
+	.venv-braindecode/bin/python -m pytest tests/methods -k braindecode $(ARGS)

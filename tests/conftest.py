@@ -1,0 +1,73 @@
+"""Fixtures for every test: the real recordings, a browser, and a guard against the network."""
+
+import os
+
+# One thread a process: the suite runs in parallel, and small matrices gain nothing from more.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import ipaddress
+import shutil
+import socket
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+def skip_outside_ci(reason):
+    if os.environ.get("CI"):
+        pytest.fail(f"CI must not skip this test: {reason}")
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of real recordings."""
+    folder = os.environ.get("WORKBENCH_TEST_DATA")
+    if not folder or not Path(folder, "graz-2b").is_dir():
+        skip_outside_ci("the real recordings are missing; set WORKBENCH_TEST_DATA to their folder")
+    return Path(folder)
+
+
+@pytest.fixture
+def physionet(recordings, monkeypatch):
+    """Make `wb.load("physionet")` read the real recordings, here and in child processes."""
+    monkeypatch.setenv("MNE_DATA", str(recordings / "mne_data"))
+    monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", "upstream")
+    return recordings / "mne_data" / "MNE-eegbci-data" / "files" / "eegmmidb" / "1.0.0"
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    """A headless Playwright browser."""
+    names = (os.environ.get("WORKBENCH_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
+    executable = next(filter(None, map(shutil.which, names)), None)
+    if executable is None:
+        skip_outside_ci("Chromium is missing; install it or set WORKBENCH_CHROMIUM to its path")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable, args=["--disable-gpu", "--disable-quic"])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    """Make every other host look offline, before any name is looked up."""
+    resolve = socket.getaddrinfo
+
+    def resolve_loopback(host, *args, **kwargs):
+        try:
+            local = host in (None, "", "localhost") or ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            local = False
+        if not local:
+            raise socket.gaierror(socket.EAI_NONAME, f"tests never reach {host}")
+        return resolve(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", resolve_loopback)

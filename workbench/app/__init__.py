@@ -1,0 +1,1 @@
+"""The Panel dashboard: one state object and the views that watch it."""

@@ -1,0 +1,1 @@
+"""The interactive figures and exercise checks of the course."""

@@ -1,0 +1,1 @@
+"""Protocols, metrics, statistics, sweeps, replay and the audit."""

@@ -1,0 +1,1 @@
+"""Filter banks, windows, band covariances and tangent features."""

@@ -1,0 +1,51 @@
+"""Writing files safely, and finding those that ship with the package."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from workbench.errors import WorkbenchError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Open `path` for writing so that readers see the old file or the whole new one, never a part."""
+    target = Path(path).expanduser()
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise WorkbenchError(
+            f"Cannot write {target} ({error.strerror or error}); choose another place or free some space."
+        ) from error
+
+
+def spreadsheet_csv(frame: "pd.DataFrame") -> str:
+    """Render a table as CSV for people, quoting text that a spreadsheet would run as a formula."""
+
+    def as_text(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    return frame.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+
+
+def shipped(folder: str) -> Path:
+    """Locate `notebooks`, `dashboards` or `data/studies`, in an installed wheel or in a checkout."""
+    package = Path(__file__).parent
+    in_wheel = package / "_shipped" / folder
+    return in_wheel if in_wheel.is_dir() else package.parent / folder

@@ -1,0 +1,1 @@
+"""Maths of symmetric positive definite (SPD) matrices, on batched arrays."""

@@ -1,0 +1,1 @@
+"""Findings: labelled numbers about data and decoders. Nothing here draws."""

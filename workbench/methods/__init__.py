@@ -1,0 +1,1 @@
+"""One decoder per file, their shared bases, and the registry."""

@@ -1,0 +1,1 @@
+"""Torch layers, one network per file, and the training loop."""

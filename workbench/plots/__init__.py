@@ -1,0 +1,1 @@
+"""HoloViews figures of findings and results."""

@@ -1,0 +1,83 @@
+"""Progress and cancelling for long work.
+
+Library code calls `report`; whoever started the work listens with `observe`. The listener lives in a context
+variable, so threads do not hear each other and estimators need no callback parameter.
+"""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+
+class Cancelled(Exception):
+    """The work was stopped on request."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`done` of `total` steps of `task` are finished; `values` holds the newest figures, such as the loss."""
+
+    task: str
+    done: int
+    total: int
+    values: Mapping[str, Any]
+
+
+Listener = Callable[[Progress], None]
+_observers: ContextVar[tuple[tuple[Listener | None, threading.Event | None], ...]] = ContextVar("observers", default=())
+
+
+@contextmanager
+def observe(listener: Listener | None = None, cancel: threading.Event | None = None) -> Iterator[None]:
+    """Send progress inside the block to `listener`, and raise `Cancelled` there once `cancel` is set."""
+    token = _observers.set((*_observers.get(), (listener, cancel)))
+    try:
+        yield
+    finally:
+        _observers.reset(token)
+
+
+def check_cancelled() -> None:
+    """Raise `Cancelled` if an observer has asked for it."""
+    if any(cancel is not None and cancel.is_set() for _, cancel in _observers.get()):
+        raise Cancelled
+
+
+def report(task: str, done: int, total: int, **values: Any) -> None:
+    """Tell the observers how far `task` has come. This is also a point where it can be cancelled."""
+    check_cancelled()
+    for listener, _ in _observers.get():
+        if listener is not None:
+            listener(Progress(task, done, total, values))
+
+
+@contextmanager
+def terminal_bars() -> Iterator[None]:
+    """Draw a bar with the time left for each task in the block, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from tqdm import tqdm
+
+    bars: dict[str, tqdm] = {}
+
+    def draw(progress: Progress) -> None:
+        bar = bars.get(progress.task)
+        if bar is None:
+            bar = bars[progress.task] = tqdm(desc=progress.task, total=progress.total, leave=False, delay=0.3)
+        elif progress.done < bar.n:
+            bar.reset(progress.total)
+        bar.update(progress.done - bar.n)
+        if progress.done >= progress.total:
+            bars.pop(progress.task).close()
+
+    try:
+        with observe(draw):
+            yield
+    finally:
+        for bar in bars.values():
+            bar.close()

@@ -1,0 +1,1 @@
+"""Study files, papermill runs, the results folder and reports."""
