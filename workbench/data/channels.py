@@ -1,8 +1,9 @@
 """Channel names: one spelling for each electrode, named groups, and positions on the scalp."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -50,40 +51,54 @@ def is_frontal(name: str) -> bool:
     return re.fullmatch(r"(Fp|AFp|AF|AFF|F)(z|\d+h?)", name) is not None
 
 
-def find_channels(wanted: str | Sequence[str | int], names: Sequence[str]) -> list[int]:
+def _as_list(wanted: Any) -> list[Any]:
+    return list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+
+
+def is_group(wanted: Any) -> bool:
+    """Whether `wanted` is `"motor"`, `"frontal"` or `"all"`, alone or in a list."""
+    asked = _as_list(wanted)
+    return len(asked) == 1 and str(asked[0]).lower() in ("motor", "frontal", "all")
+
+
+def find_channels(
+    wanted: str | int | Sequence[str | int], names: Sequence[str], parameter: str = "channels", owner: str = "the data"
+) -> list[int]:
     """Indices of a group (`"motor"`, `"frontal"`, `"all"`), of names in any spelling, or of positions."""
-    asked: list[str | int] = [wanted] if isinstance(wanted, str) else list(wanted)
+    asked = _as_list(wanted)
     if not asked:
-        raise WorkbenchError("channels is empty; name at least one channel.", "channels")
-    group = str(asked[0]).lower() if len(asked) == 1 else ""
-    if group in ("motor", "frontal", "all"):
+        raise WorkbenchError(f"{parameter} is empty; name at least one channel.", parameter)
+    if is_group(asked):
+        group = str(asked[0]).lower()
         found = {
             "motor": [names.index(name) for name in MOTOR if name in names],
             "frontal": [index for index, name in enumerate(names) if is_frontal(name)],
             "all": list(range(len(names))),
         }[group]
         if not found:
-            raise WorkbenchError(f"None of {listing(names)} is a {group} channel; name the channels.", "channels")
+            raise WorkbenchError(f"None of {listing(names)} is a {group} channel; name the channels.", parameter)
         return found
-    indices = [_find_channel(one, names) for one in asked]
+    indices = [_find_channel(one, names, parameter, owner) for one in asked]
     if len(set(indices)) < len(indices):
-        raise WorkbenchError(f"channels names a channel twice ({listing(asked)}); give each once.", "channels")
+        raise WorkbenchError(f"{parameter} names a channel twice ({listing(asked)}); give each once.", parameter)
     return indices
 
 
-def _find_channel(wanted: str | int, names: Sequence[str]) -> int:
+def _find_channel(wanted: Any, names: Sequence[str], parameter: str, owner: str) -> int:
     if isinstance(wanted, int | np.integer):
         if 0 <= wanted < len(names):
             return int(wanted)
-        raise WorkbenchError(f"There is no channel {wanted}; positions run from 0 to {len(names) - 1}.", "channels")
+        raise WorkbenchError(
+            f"There is no channel {wanted} in {owner}; positions run from 0 to {len(names) - 1}.", parameter
+        )
     if wanted in names:
         return names.index(wanted)
     folded, key = [name.casefold() for name in names], normalise_name(str(wanted)).casefold()
     if key in folded:
         return folded.index(key)
     raise WorkbenchError(
-        f"There is no channel {wanted!r}{suggestion(wanted, names)}; choose from {listing(names, 64)}.",
-        "channels",
+        f"There is no channel {wanted!r} in {owner}{suggestion(wanted, names)}; choose from {listing(names, 64)}.",
+        parameter,
     )
 
 

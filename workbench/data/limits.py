@@ -4,6 +4,7 @@ from workbench.errors import WorkbenchError
 
 MAX_CHANNELS = 512
 MAX_SFREQ = 100_000.0
+MAX_TRIAL_SECONDS = 3600.0
 MAX_ARRAY_BYTES = 16 * 2**30
 MAX_DFB_LEVEL = 6
 MAX_FEATURES = 2_000_000

@@ -1,0 +1,62 @@
+"""`Signal`: a continuous recording that is read a stretch at a time."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from workbench.data.channels import normalise_names
+
+_BREAK = re.compile(r"(bad |edge )?boundary|edge|bad_acq_skip|new segment/.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Continuous channels. `read(indices, start, stop)` gives their microvolts, shape (channels, times).
+
+    `left_out` says why each channel that is not good EEG is left out, and `breaks` holds the first and last
+    second of each place where the recording was interrupted.
+    """
+
+    names: list[str]
+    sfreq: float
+    n_times: int
+    read: Callable[[list[int], int, int], np.ndarray]
+    left_out: dict[str, str] = field(default_factory=dict)
+    breaks: list[tuple[float, float]] = field(default_factory=list)
+
+    @classmethod
+    def of_raw(cls, raw: Any) -> "Signal":
+        """Wrap `mne.io.Raw`, without loading it."""
+
+        def read(indices: list[int], start: int, stop: int) -> np.ndarray:
+            return raw.get_data(indices, start, stop, verbose="error") * 1e6
+
+        marks = raw.annotations
+        breaks = [
+            # EEGLAB gives a boundary the length of what was cut out, which the signal no longer holds.
+            (onset, onset + duration * (name.lower() == "bad_acq_skip"))
+            for onset, duration, name in zip(
+                marks.onset - raw.first_time, marks.duration, marks.description, strict=True
+            )
+            if is_break(name)
+        ]
+        names = normalise_names(raw.ch_names)
+        return cls(names, float(raw.info["sfreq"]), int(raw.n_times), read, not_good_eeg(raw.info), breaks)
+
+
+def is_break(annotation: str) -> bool:
+    """Whether an annotation marks a place where two stretches were joined."""
+    return _BREAK.fullmatch(annotation) is not None
+
+
+def not_good_eeg(info: Any) -> dict[str, str]:
+    """The channels of an `mne.Info` that are of another type or marked bad, each with the reason."""
+    names = normalise_names(info["ch_names"])
+    return {
+        name: "not EEG" if kind != "eeg" else "marked bad"
+        for name, given, kind in zip(names, info["ch_names"], info.get_channel_types(), strict=True)
+        if kind != "eeg" or given in info["bads"]
+    }
