@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from workbench import progress
 from workbench.data import conditioning, limits
 from workbench.data.channels import find_channels, is_group
 from workbench.data.continuous import Signal
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError, check_number, listing
+from workbench.progress import check_cancelled
 
 DEFAULT_LENGTH = 4.0
 _NOTCH_MARGIN_SECONDS = 1.5
@@ -156,7 +156,7 @@ def cut_raw(
 
     kept: list[int] = []
     for index in inside:
-        progress.check_cancelled()
+        check_cancelled()
         if found := _read_stretch(signal, recipe, breaks, starts[index], starts[index] + length):
             X[len(kept)] = recipe.apply(*found, X.shape[2])
             kept.append(index)
@@ -210,7 +210,7 @@ def prepare(trials: Trials, cut: Cut, name: str = "the data", left_out: Mapping[
     seconds = (samples.stop - samples.start) / trials.sfreq if same_rate else window[1] - window[0]
     X = recipe.allocate(len(trials), seconds)
     for index, trial in enumerate(trials.X):
-        progress.check_cancelled()
+        check_cancelled()
         X[index] = recipe.apply(trial[recipe.indices], samples.start, X.shape[2])
     return trials.replace(
         X=X,
