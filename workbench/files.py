@@ -1,11 +1,11 @@
-"""Writing files safely, and finding those that ship with the package."""
+"""Writing files safely, what may be stored in them, and the files that ship with the package."""
 
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, TypeVar
 
 from workbench.errors import WorkbenchError
 
@@ -49,3 +49,13 @@ def shipped(folder: str) -> Path:
     package = Path(__file__).parent
     in_wheel = package / "_shipped" / folder
     return in_wheel if in_wheel.is_dir() else package.parent / folder
+
+
+_Class = TypeVar("_Class", bound=type)
+STORABLE: dict[str, type] = {}
+
+
+def storable(cls: _Class) -> _Class:
+    """Allow a dataclass of plain values and arrays inside a saved decoder. Its name and fields join the format."""
+    STORABLE[cls.__name__] = cls
+    return cls

@@ -8,6 +8,7 @@ import numpy as np
 from workbench.data.channels import numbered_names
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError, listing
+from workbench.files import storable
 
 # EEG varies by 1e-6 to 1e-3 in volts and by 1 to 1e3 in microvolts, so the two cannot be confused.
 _LARGEST_SPREAD_IN_VOLTS = 1e-2
@@ -47,6 +48,7 @@ def check_usable(trials: Trials) -> None:
         )
 
 
+@storable
 @dataclass(frozen=True)
 class Layout:
     """The channels, rate and time span that an estimator was fitted on."""

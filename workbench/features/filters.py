@@ -1,0 +1,45 @@
+"""Causal band-pass filters, as second-order sections."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal
+
+from workbench.errors import WorkbenchError, check_option
+from workbench.features.banks import STOP_MARGIN, Band
+
+FILTERS = ("chebyshev", "butterworth-2", "butterworth-4")
+
+
+@lru_cache(maxsize=1024)
+def design_filter(band: Band, sfreq: float, kind: str) -> np.ndarray:
+    """Sections of a band-pass, shape (sections, 6). The array is shared: do not change it.
+
+    `"chebyshev"` is type II with 3 dB loss at the band's edges and 30 dB from 2 Hz outside them;
+    `"butterworth-N"` has design order N.
+    """
+    check_option("filter", kind, FILTERS)
+    low, high = band
+    margin = STOP_MARGIN if kind == "chebyshev" else 0.0
+    if not 0 < low < high < sfreq / 2 - margin:
+        raise WorkbenchError(
+            f"The band {low:g}-{high:g} Hz cannot be filtered at a rate of {sfreq:g} Hz; "
+            f"keep it above 0 and below {sfreq / 2 - margin:g} Hz.",
+            "band",
+        )
+    if kind != "chebyshev":
+        return signal.butter(int(kind[-1]), band, "bandpass", fs=sfreq, output="sos")
+    stop_edges = (low - margin if low > margin else low / 2, high + margin)
+    order, edges = signal.cheb2ord(band, stop_edges, gpass=3, gstop=30, fs=sfreq)
+    return signal.cheby2(order, 30, edges, "bandpass", fs=sfreq, output="sos")
+
+
+def band_pass(X: np.ndarray, band: Band, sfreq: float, kind: str = "butterworth-4") -> np.ndarray:
+    """Remove each trial's offset, then filter along the last axis."""
+    return signal.sosfilt(design_filter(band, sfreq, kind), X - X.mean(axis=-1, keepdims=True))
+
+
+def gains(bands: Sequence[Band], sfreq: float, kind: str, frequencies: np.ndarray) -> np.ndarray:
+    """Amplitude gain of each band's filter at `frequencies`, shape (bands, frequencies)."""
+    return np.abs([signal.sosfreqz(design_filter(band, sfreq, kind), frequencies, fs=sfreq)[1] for band in bands])

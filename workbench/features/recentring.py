@@ -1,0 +1,59 @@
+"""Re-centring: move each session's covariances so that their mean is the identity (Zanini et al. 2018).
+
+Covariances have the shape (trials, bands, windows, n, n); a reference has one matrix a band.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from workbench.geometry.spd import congruence, expm, invsqrtm, logm
+from workbench.geometry.tangent import riemann_mean
+
+ADAPTATIONS = ("none", "online", "session")
+# The reference from training counts as this many trials of a new session: enough to steady the first few,
+# few enough to be outvoted soon.
+PRIOR_TRIALS = 3
+
+
+def band_means(covariances: np.ndarray) -> np.ndarray:
+    """The Riemannian mean of each band over trials and windows."""
+    size = covariances.shape[-1]
+    return np.stack([riemann_mean(band.reshape(-1, size, size)) for band in covariances.swapaxes(0, 1)])
+
+
+def recentre_sessions(covariances: np.ndarray, sessions: Iterable[np.ndarray]) -> np.ndarray:
+    """Re-centre each session, given as indices, on its own mean, in place. Return the means, session by session."""
+    means = []
+    for members in sessions:
+        means.append(band_means(covariances[members]))
+        covariances[members] = congruence(invsqrtm(means[-1])[:, None], covariances[members])
+    return np.stack(means)
+
+
+class RunningReference:
+    """A session's mean, estimated from the trials so far, that forgets those older than about `memory` trials."""
+
+    def __init__(self, prior: np.ndarray, memory: float) -> None:
+        self.mean, self.whiteners = prior, invsqrtm(prior)
+        self.memory, self.count = memory, PRIOR_TRIALS
+
+    def update(self, trial: np.ndarray) -> None:
+        """Step along the geodesic towards one trial, shape (bands, windows, n, n)."""
+        self.count += 1
+        step = logm(self.recentre(trial)).mean(axis=1) / min(self.count, self.memory)
+        self.mean = congruence(self.mean @ self.whiteners, expm(step))
+        self.whiteners = invsqrtm(self.mean)
+
+    def recentre(self, trial: np.ndarray) -> np.ndarray:
+        """Whiten by the present mean."""
+        return congruence(self.whiteners[:, None], trial)
+
+
+def recentre_online(covariances: np.ndarray, sessions: Iterable[np.ndarray], prior: np.ndarray, memory: float) -> None:
+    """Re-centre each trial, in place, on the mean of its session up to and including itself."""
+    for members in sessions:
+        reference = RunningReference(prior, memory)
+        for index in members:
+            reference.update(covariances[index])
+            covariances[index] = reference.recentre(covariances[index])

@@ -1,0 +1,64 @@
+"""Filter-bank tangent features as a scikit-learn transformer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from workbench.data.coercion import Layout, as_trials, check_usable
+from workbench.features.banks import Band, dichotomous_bank, resolve_bands
+from workbench.features.covariances import CovariancePlan, band_covariances
+from workbench.features.tangent import TangentMap
+from workbench.features.windows import Window, resolve_window
+
+
+class FilterBankTangentSpace(TransformerMixin, BaseEstimator):
+    """Map each trial to the tangent vectors of its band covariances, at each band's training mean.
+
+    The output has the shape (trials, bands x n (n + 1) / 2) for n channels, band after band.
+
+    Parameters
+    ----------
+    bands : list of (low, high) in Hz, optional
+        By default the level-4 dichotomous bank, stopping below Nyquist.
+    window : (start, stop) in seconds after the cue, optional
+        By default 0.5 to 4 s, shrunk to the trials.
+    filter : {"chebyshev", "butterworth-2", "butterworth-4"}
+    sfreq : float, optional
+        The rate in Hz; needed only for bare arrays.
+    """
+
+    def __init__(
+        self,
+        bands: Sequence[Band] | None = None,
+        window: Window | None = None,
+        filter: str = "chebyshev",
+        sfreq: float | None = None,
+    ) -> None:
+        self.bands = bands
+        self.window = window
+        self.filter = filter
+        self.sfreq = sfreq
+
+    def fit(self, X: Any, y: Any = None) -> "FilterBankTangentSpace":
+        """Learn the reference mean of each band."""
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Learn the reference means and return the features of the same trials."""
+        trials = as_trials(X, sfreq=self.sfreq)
+        check_usable(trials)
+        bands = resolve_bands(self.bands, dichotomous_bank(), trials.sfreq)
+        plan = CovariancePlan(bands, [resolve_window(self.window, trials)], self.filter)
+        self.tangent_, features = TangentMap.fit(band_covariances(trials, plan))
+        self.layout_, self.plan_ = Layout.of(trials), plan
+        return features.reshape(len(trials), -1)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the features of new trials."""
+        check_is_fitted(self)
+        trials = self.layout_.conform(X)
+        return self.tangent_(band_covariances(trials, self.plan_)).reshape(len(trials), -1)

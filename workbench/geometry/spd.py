@@ -1,0 +1,95 @@
+"""Functions of symmetric matrices. Each takes an array of shape (..., n, n) and works on the last two axes."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from workbench.errors import WorkbenchError
+
+
+def check_matrices(matrices: np.ndarray) -> np.ndarray:
+    """Return `matrices` as doubles, refusing what is not square or not finite."""
+    matrices = np.asarray(matrices, dtype=np.float64)
+    if matrices.ndim < 2 or matrices.shape[-1] != matrices.shape[-2]:
+        raise WorkbenchError(f"Expected square matrices of shape (..., n, n), got shape {matrices.shape}.")
+    if not np.isfinite(matrices).all():
+        raise WorkbenchError("A matrix holds NaN or infinite values; drop the trials or channels that do.")
+    return matrices
+
+
+def not_positive_definite() -> WorkbenchError:
+    """The error for a matrix off the manifold."""
+    return WorkbenchError("A matrix is not positive definite; add a small multiple of the identity, or shrink it.")
+
+
+def _of_eigenvalues(
+    matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray], *, positive: bool = True
+) -> np.ndarray:
+    values, vectors = np.linalg.eigh(check_matrices(matrices))
+    if positive and not (values > 0).all():
+        raise not_positive_definite()
+    return (vectors * function(values)[..., None, :]) @ vectors.mT
+
+
+def logm(matrices: np.ndarray) -> np.ndarray:
+    """Matrix logarithm of SPD matrices."""
+    return _of_eigenvalues(matrices, np.log)
+
+
+def expm(matrices: np.ndarray) -> np.ndarray:
+    """Matrix exponential of symmetric matrices."""
+    return _of_eigenvalues(matrices, np.exp, positive=False)
+
+
+def powm(matrices: np.ndarray, power: float) -> np.ndarray:
+    """Real power of SPD matrices."""
+    return _of_eigenvalues(matrices, lambda values: values**power)
+
+
+def sqrtm(matrices: np.ndarray) -> np.ndarray:
+    """The SPD square root, C^(1/2)."""
+    return powm(matrices, 0.5)
+
+
+def invsqrtm(matrices: np.ndarray) -> np.ndarray:
+    """C^(-1/2), which whitens C."""
+    return powm(matrices, -0.5)
+
+
+def congruence(transform: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """W C W^T: the covariance of a signal of covariance C after mixing by W."""
+    return transform @ matrices @ transform.mT
+
+
+def geodesic(start: np.ndarray, end: np.ndarray, fraction: float) -> np.ndarray:
+    """The point `fraction` of the way along the shortest path: A^(1/2) (A^(-1/2) B A^(-1/2))^t A^(1/2)."""
+    return congruence(sqrtm(start), powm(congruence(invsqrtm(start), end), fraction))
+
+
+def shrink(matrices: np.ndarray, amount: float | np.ndarray) -> np.ndarray:
+    """Move towards the identity of equal trace: (1 - a) C + a tr(C) / n I. `amount` may have shape (...)."""
+    amount = np.asarray(amount)[..., None, None]
+    level = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] / matrices.shape[-1]
+    return (1 - amount) * matrices + amount * level * np.eye(matrices.shape[-1])
+
+
+@cache
+def _triangle(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rows, columns = np.triu_indices(size)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+
+
+def vectorise(matrices: np.ndarray) -> np.ndarray:
+    """Upper triangles, shape (..., n (n + 1) / 2), off-diagonal terms times sqrt 2 so that norms are kept."""
+    rows, columns, weights = _triangle(matrices.shape[-1])
+    return matrices[..., rows, columns] * weights
+
+
+def unvectorise(vectors: np.ndarray) -> np.ndarray:
+    """The symmetric matrices that `vectorise` turns into `vectors`."""
+    size = int(np.sqrt(2 * vectors.shape[-1]))
+    rows, columns, weights = _triangle(size)
+    matrices = np.empty((*vectors.shape[:-1], size, size))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / weights
+    return matrices

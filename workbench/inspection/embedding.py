@@ -1,0 +1,68 @@
+"""Two-dimensional pictures of features. Labels only colour the points; they never place them."""
+
+import threading
+import warnings
+
+import numpy as np
+
+from workbench.data.trials import ORIGIN, Trials
+from workbench.errors import WorkbenchError, check_option
+from workbench.inspection.finding import Finding, View, labelled
+
+EMBEDDINGS = {"pca": "PCA", "tsne": "t-SNE", "umap": "UMAP"}
+_NEIGHBOUR_DIMENSIONS = 50
+# UMAP runs on numba's default thread pool, which aborts the process if two threads enter it.
+_umap_lock = threading.Lock()
+
+
+def embed(features: np.ndarray, method: str = "pca", random_state: int = 0) -> np.ndarray:
+    """Place features of shape (trials, ...) in the plane, shape (trials, 2)."""
+    method = str(method).lower().replace("-", "")
+    check_option("embedding", method, EMBEDDINGS)
+    flat = features.reshape(len(features), -1)
+    if method == "pca":
+        return _principal_components(flat, 2, random_state)
+    if len(flat) < 5:
+        raise WorkbenchError(f"{EMBEDDINGS[method]} needs at least 5 trials, got {len(flat)}; use 'pca'.", "embedding")
+    reduced = _principal_components(flat, max(2, min(_NEIGHBOUR_DIMENSIONS, *flat.shape)), random_state)
+    if method == "tsne":
+        from sklearn.manifold import TSNE
+
+        return TSNE(perplexity=min(30, (len(flat) - 1) / 3), random_state=random_state).fit_transform(reduced)
+    with _umap_lock, warnings.catch_warnings(action="ignore", category=ImportWarning):
+        from umap import UMAP
+
+        return UMAP(n_neighbors=min(15, len(flat) - 1), random_state=random_state, n_jobs=1).fit_transform(reduced)
+
+
+def _principal_components(flat: np.ndarray, count: int, random_state: int) -> np.ndarray:
+    from sklearn.utils.extmath import randomized_svd
+
+    left, values, _ = randomized_svd(flat - flat.mean(axis=0), min(count, *flat.shape), random_state=random_state)
+    return np.pad(left * values, [(0, 0), (0, count - len(values))])
+
+
+def trial_coordinates(trials: Trials) -> dict[str, tuple[str, np.ndarray]]:
+    """The class, subject, session and run of each trial, to pass to `labelled`."""
+    classes = np.full(len(trials), "unlabelled") if trials.y is None else trials.y
+    return {"class": ("trial", classes)} | {name: ("trial", trials.metadata[name].to_numpy(str)) for name in ORIGIN}
+
+
+def embedding_finding(
+    features: np.ndarray, trials: Trials, stage: str, method: str = "pca", random_state: int = 0
+) -> Finding:
+    """Embed the `features` of `trials`, taken at the named `stage` of a decoder."""
+    points = embed(features, method, random_state)
+    name = EMBEDDINGS[method.lower().replace("-", "")]
+    axes = {"trial": range(len(trials)), "component": [f"{name} 1", f"{name} 2"]}
+    caveat = (
+        "Classes that overlap here may still part along other directions."
+        if name == "PCA"
+        else "Only neighbourhoods count: the sizes of clusters and the gaps between them mean nothing."
+    )
+    return Finding(
+        f"{name} of the {stage} features",
+        f"Each point is a trial, placed without its label. Separate colours mean separable classes. {caveat}",
+        labelled(points, "position", "Position", axes, **trial_coordinates(trials)),
+        [View("embedding")],
+    ).about(trials)

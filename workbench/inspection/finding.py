@@ -1,0 +1,132 @@
+"""`Finding`: labelled numbers with a title, a sentence on how to read them, and a description of their figure."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.data.trials import Trials
+from workbench.features.banks import Band, span_label
+
+SIMULATED = "Simulated data."
+_USUAL_LABELS = {
+    "band": "Band (Hz)",
+    "frequency": "Frequency (Hz)",
+    "window": "Window (s after the cue)",
+    "time": "Time after the cue (s)",
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """How to draw a table. Its fields name columns of `Finding.to_frame()`.
+
+    ==========  ==========================================================================================
+    kind        draws
+    ==========  ==========================================================================================
+    bars        `value` for each category `x`, grouped by `by`, with whiskers from the `interval` columns
+    curve       `value` against `x`, a line for each `by`, shaded between the `interval` columns
+    points      `value` against `x`, coloured by `by`
+    heatmap     `value` as colour over `x` and `y`
+    confusion   a heatmap of counts, written in the cells and coloured by their share of the row
+    scalp       `value` over the column `channel`; bars if the channels have no known positions
+    bands       each band from `low` to `high` Hz in the row `y`, coloured by `value`
+    embedding   the two values of `component` for each `trial`, coloured by `by` (by default `class`)
+    ==========  ==========================================================================================
+
+    `value` defaults to the name of the data. `panel` draws a figure for each value of a column; `only` keeps
+    some values of some columns; `lines` adds named horizontal lines; `signed` centres the colours on zero.
+    """
+
+    kind: Literal["bars", "curve", "points", "heatmap", "confusion", "scalp", "bands", "embedding"]
+    x: str | None = None
+    y: str | None = None
+    value: str | None = None
+    by: str | None = None
+    panel: str | None = None
+    interval: tuple[str, str] | None = None
+    only: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    lines: Mapping[str, float] = field(default_factory=dict)
+    signed: bool = False
+    title: str | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Finding:
+    """One thing learned about data or a decoder. Draw it with `wb.plot`.
+
+    Attributes
+    ----------
+    title, how_to_read : str
+    data : xarray.DataArray or xarray.Dataset
+        The numbers, with `long_name` and `units` attributes.
+    views : list of View
+        The figures that show them.
+    notes : tuple of str
+        Caveats that belong on every figure and table, such as that the data is simulated.
+    """
+
+    title: str
+    how_to_read: str
+    data: xr.DataArray | xr.Dataset
+    views: Sequence[View]
+    notes: tuple[str, ...] = ()
+
+    def to_frame(self) -> pd.DataFrame:
+        """The numbers as a tidy table: a column for each dimension, coordinate and variable."""
+        return self.data.to_dataframe().reset_index()
+
+    def label(self, column: str) -> str:
+        """The axis label of a column, with its unit."""
+        data = self.data.to_dataset() if isinstance(self.data, xr.DataArray) else self.data
+        attributes = data[column].attrs if column in data.variables else {}
+        if "long_name" not in attributes:
+            return _USUAL_LABELS.get(column, column.replace("_", " ").capitalize())
+        return attributes["long_name"] + (f" ({attributes['units']})" if attributes.get("units") else "")
+
+    def noting(self, *notes: str) -> "Finding":
+        """A copy with more caveats; empty and repeated ones are ignored."""
+        return replace(self, notes=tuple(dict.fromkeys(filter(None, (*self.notes, *notes)))))
+
+    def about(self, trials: Trials) -> "Finding":
+        """A copy that says so if `trials` are simulated."""
+        return self.noting(SIMULATED * trials.simulated)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {size}" for name, size in self.data.sizes.items())
+        return " ".join([f"<Finding: {self.title} ({sizes})>\n{self.how_to_read}", *self.notes])
+
+    def _repr_html_(self) -> str:
+        text = html.escape(" ".join([self.how_to_read, *self.notes]))
+        return f"<b>{html.escape(self.title)}</b><p>{text}</p>{self.to_frame().to_html(max_rows=12, index=False)}"
+
+
+def labelled(
+    values: Any, name: str, long_name: str, axes: Mapping[str, Any], units: str = "", **coords: Any
+) -> xr.DataArray:
+    """Build a DataArray. `axes` maps each dimension, in order, to its labels; `coords` adds `(dimension, values)`."""
+    return xr.DataArray(
+        np.asarray(values),
+        dims=list(axes),
+        coords={dimension: np.asarray(labels) for dimension, labels in axes.items()} | coords,
+        name=name,
+        attrs={"long_name": long_name, "units": units},
+    )
+
+
+def span_labels(spans: Sequence[Sequence[float]]) -> list[str]:
+    """Labels for a `band` or `window` dimension."""
+    return [span_label(span) for span in spans]
+
+
+def band_edges(bands: Sequence[Band]) -> dict[str, Any]:
+    """The `low` and `high` coordinates of a `band` dimension, to pass to `labelled`."""
+    low, high = np.array(bands).T
+    return {
+        "low": ("band", low, {"long_name": "Low edge", "units": "Hz"}),
+        "high": ("band", high, {"long_name": "High edge", "units": "Hz"}),
+    }

@@ -1,0 +1,64 @@
+"""Activation patterns: what changes on the scalp when a decoder's output does (Haufe et al. 2014).
+
+Weights cannot be read as maps of the brain, since a large weight may only cancel noise. The covariance between
+a signal and the decoder's output can.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from workbench.features.banks import Band
+from workbench.inspection.finding import Finding, View, band_edges, labelled, span_labels
+
+_BANDS_DRAWN = 2
+
+
+def channel_power(covariances: np.ndarray) -> np.ndarray:
+    """Band power in dB, shape (trials, bands, channels), of covariances (trials, bands, windows, n, n)."""
+    return 10 * np.log10(np.diagonal(covariances, axis1=-2, axis2=-1)).mean(axis=2)
+
+
+def activation_patterns(power: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Change of `power` with one standard deviation of each class's score, shape (classes, bands, channels)."""
+    centred = scores - scores.mean(axis=0)
+    standard = centred / np.maximum(centred.std(axis=0), 1e-12)
+    return np.einsum("tk,tbc->kbc", standard, power - power.mean(axis=0)) / len(power)
+
+
+def patterns_finding(
+    patterns: np.ndarray, classes: np.ndarray, bands: Sequence[Band], ch_names: Sequence[str]
+) -> Finding:
+    """Scalp patterns by class and band; the figure shows the bands where they are strongest."""
+    names = span_labels(bands)
+    strongest = np.argsort(-np.abs(patterns).max(axis=(0, 2)))[: _BANDS_DRAWN if len(classes) == 2 else 1]
+    return Finding(
+        "Scalp patterns",
+        "How band power changes as the decoder's evidence for a class rises by one standard deviation. Imagery "
+        "lowers power (blue) over the motor area opposite the hand; a pattern on the forehead or temples points to "
+        "eyes or muscles. These are activation patterns, not weights.",
+        labelled(
+            patterns,
+            "pattern",
+            "Power change",
+            {"class": classes, "band": names, "channel": ch_names},
+            "dB",
+            **band_edges(bands),
+        ),
+        [
+            View("scalp", panel="class", only={"band": [names[band]]}, signed=True, title=f"{names[band]} Hz")
+            for band in strongest
+        ],
+    )
+
+
+def channel_importance_finding(patterns: np.ndarray, ch_names: Sequence[str]) -> Finding:
+    """Each channel's share of the squared activation patterns."""
+    strength = np.square(patterns).sum(axis=(0, 1))
+    return Finding(
+        "Channel importance",
+        "Each channel's share of the activity that the decoder follows, over all bands and classes. A channel with a "
+        "small share may still help by cancelling noise.",
+        labelled(strength / max(strength.sum(), 1e-300), "importance", "Share", {"channel": ch_names}),
+        [View("scalp")],
+    )

@@ -1,0 +1,125 @@
+"""`CovarianceDecoder`: the base of every method that sees a trial only through its band covariances."""
+
+import numpy as np
+
+from workbench.data.mains import strong_mains
+from workbench.data.trials import Trials
+from workbench.errors import warn
+from workbench.features.banks import as_span, below_nyquist, span_label
+from workbench.features.covariances import CovariancePlan, band_covariances
+from workbench.features.recentring import ADAPTATIONS, recentre_online, recentre_sessions
+from workbench.features.windows import Window, resolve_window
+from workbench.geometry.tangent import riemann_mean
+from workbench.inspection.finding import Finding
+from workbench.inspection.patterns import (
+    activation_patterns,
+    channel_importance_finding,
+    channel_power,
+    patterns_finding,
+)
+from workbench.methods.base import Decoder, finding
+from workbench.methods.controls import Control
+
+MU_AND_BETA = (8.0, 30.0)
+_TEST_DATA_USE = {"online": "past unlabelled test trials", "session": "the whole unlabelled test session"}
+
+
+def single_band_plan(band: Window | None, window: Window | None, trials: Trials) -> CovariancePlan:
+    """One covariance a trial: by default 8-30 Hz, from 0.5 to 4 s."""
+    bands = below_nyquist([MU_AND_BETA], trials.sfreq) if band is None else [as_span("band", band)]
+    return CovariancePlan(bands, [resolve_window(window, trials)])
+
+
+class CovarianceDecoder(Decoder):
+    """A decoder of covariances, shape (trials, bands, windows, channels, channels).
+
+    A method implements `_plan`, `_fit_covariances`, `_covariance_probabilities` and `_covariance_features`, and takes
+    the parameter `adaptation`. The cache, re-centring, streaming and scalp patterns then come from here.
+    """
+
+    controls = {
+        "adaptation": Control(
+            "choice",
+            "Re-centre each session: not at all, online from past unlabelled trials, or on the whole session.",
+            options=ADAPTATIONS,
+            sweep=ADAPTATIONS,
+        )
+    }
+    memory: float = 60  # trials that online re-centring remembers; a method may make it a parameter
+    adaptation: str
+
+    @property
+    def test_data_use(self) -> str:
+        return _TEST_DATA_USE.get(self.adaptation, super().test_data_use)
+
+    def _plan(self, trials: Trials) -> CovariancePlan:
+        """Choose the bands and windows, from the settings and the training trials."""
+        raise NotImplementedError
+
+    def _fit_covariances(self, covariances: np.ndarray, codes: np.ndarray, trials: Trials) -> None:
+        raise NotImplementedError
+
+    def _covariance_probabilities(self, covariances: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _covariance_features(self, covariances: np.ndarray, stage: str) -> np.ndarray:
+        raise NotImplementedError
+
+    def _conditioned(self, covariances: np.ndarray) -> np.ndarray:
+        """A method's own treatment of each covariance before re-centring, such as shrinkage."""
+        return covariances
+
+    def _fit(self, trials: Trials, codes: np.ndarray) -> None:
+        self.plan_ = self._plan(trials)
+        self.settings_ |= {"bands": self.plan_.bands, "windows": self.plan_.windows, "filter": self.plan_.filter}
+        self._warn_of_mains(trials)
+        self._fit_covariances(self._training_covariances(trials), codes, trials)
+
+    def _training_covariances(self, trials: Trials) -> np.ndarray:
+        """Covariances of labelled trials. With adaptation each session is re-centred, and the prior is learned."""
+        covariances = self._conditioned(band_covariances(trials, self.plan_))
+        if self.adaptation != "none":
+            sessions = trials.groups("subject", "session")
+            means = recentre_sessions(covariances, sessions.values())
+            latest = dict(zip((subject for subject, _ in sessions), means, strict=True))
+            self.prior_ = np.stack([riemann_mean(np.stack(band)) for band in zip(*latest.values(), strict=True)])
+        return covariances
+
+    def _covariances(self, trials: Trials) -> np.ndarray:
+        """Covariances of trials to be decoded, re-centred as `adaptation` says."""
+        covariances = self._conditioned(band_covariances(trials, self.plan_))
+        if self.adaptation == "session":
+            recentre_sessions(covariances, trials.groups("subject", "session").values())
+        elif self.adaptation == "online":
+            recentre_online(covariances, trials.groups("subject", "session").values(), self.prior_, self.memory)
+        return covariances
+
+    def _probabilities(self, trials: Trials) -> np.ndarray:
+        return self._covariance_probabilities(self._covariances(trials))
+
+    def _features(self, trials: Trials, stage: str) -> np.ndarray:
+        return self._covariance_features(self._covariances(trials), stage)
+
+    def _warn_of_mains(self, trials: Trials) -> None:
+        if max(high for _, high in self.plan_.bands) < 48 or (mains := strong_mains(trials)) is None:
+            return
+        if exposed := [band for band in self.plan_.bands if band[0] - 1 <= mains <= band[1] + 1]:
+            warn(
+                f"Strong {mains:g} Hz mains lies inside {self.name}'s band {span_label(exposed[0])} Hz and may swamp "
+                f"the EEG; load with notch={mains:g}, or keep the bands below {mains - 5:g} Hz."
+            )
+
+    def _activation_patterns(self, trials: Trials) -> np.ndarray:
+        log_odds = np.log(np.maximum(self.predict_proba(trials), 1e-300))
+        power = channel_power(band_covariances(trials, self.plan_))
+        for members in trials.groups("subject", "session").values():
+            power[members] -= power[members].mean(axis=0)  # drift between sessions is no pattern of a class
+        return activation_patterns(power, log_odds - log_odds.mean(axis=1, keepdims=True))
+
+    @finding("patterns")
+    def _patterns(self, trials: Trials) -> Finding:
+        return patterns_finding(self._activation_patterns(trials), self.classes_, self.plan_.bands, trials.ch_names)
+
+    @finding("channel_importance")
+    def _channel_importance(self, trials: Trials) -> Finding:
+        return channel_importance_finding(self._activation_patterns(trials), trials.ch_names)

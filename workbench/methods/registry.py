@@ -1,0 +1,100 @@
+"""The methods by name. A method's module is imported only when it is asked for."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from workbench.errors import WorkbenchError, check_option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from workbench.methods.base import Decoder
+
+# name: (module in workbench.methods, class)
+BUILT_IN = {
+    "adaptive": ("adaptive", "Adaptive"),
+    "dfbrts": ("dfbrts", "DFBRTS"),
+    "dmfbtsm": ("dmfbtsm", "DMFBTSM"),
+    "lgl-bci": ("lgl_bci", "LGLBCI"),
+    "mscarnet": ("mscarnet", "MSCARNet"),
+    "rmetnet": ("rmetnet", "RMETNet"),
+    "mdm": ("mdm", "MDM"),
+    "tangent": ("tangent", "Tangent"),
+    "mfbtsm": ("mfbtsm", "MFBTSM"),
+    "csp": ("csp", "CSP"),
+    "fbcsp": ("fbcsp", "FBCSP"),
+    "fgmdm": ("fgmdm", "FgMDM"),
+    "fgmdm-adaptive": ("fgmdm_adaptive", "AdaptiveFgMDM"),
+    "tslda": ("tslda", "TSLDA"),
+    "ark-svm": ("ark_svm", "ARKSVM"),
+    "csp-tsm": ("csp_tsm", "CSPTSM"),
+    "mtsms": ("mtsms", "MTSMS"),
+    "fbrts": ("fbrts", "FBRTS"),
+    "spdnet": ("spdnet", "SPDNet"),
+    "tensor-cspnet": ("tensor_cspnet", "TensorCSPNet"),
+    "graph-cspnet": ("graph_cspnet", "GraphCSPNet"),
+    "crgnet": ("crgnet", "CRGNet"),
+    "eegnet": ("braindecode_models", "EEGNet"),
+    "shallow-convnet": ("braindecode_models", "ShallowConvNet"),
+    "deep-convnet": ("braindecode_models", "DeepConvNet"),
+    "fbcnet": ("braindecode_models", "FBCNet"),
+    "eeg-tcnet": ("braindecode_models", "EEGTCNet"),
+    "eeg-itnet": ("braindecode_models", "EEGITNet"),
+    "eeg-conformer": ("braindecode_models", "EEGConformer"),
+    "eegnex": ("braindecode_models", "EEGNeX"),
+    "atcnet": ("braindecode_models", "ATCNet"),
+}
+_registered: dict[str, "type[Decoder]"] = {}
+
+
+def register(decoder: "type[Decoder]") -> "type[Decoder]":
+    """Add a `Decoder` subclass under its `name`; usable as a decorator. A built-in name cannot be taken."""
+    key = _key(decoder.name)
+    if key in BUILT_IN:
+        raise WorkbenchError(f"{decoder.name!r} is a built-in method; register yours under another name.", "name")
+    _registered[key] = decoder
+    return decoder
+
+
+def list_methods() -> list[str]:
+    """The name of every method, the recommended one first. `describe_methods` says more about each."""
+    return [*BUILT_IN, *_registered]
+
+
+def method_class(name: str) -> "type[Decoder]":
+    """The class of a method."""
+    key = _key(name)
+    check_option("method", key, list_methods())
+    if key in _registered:
+        return _registered[key]
+    module, attribute = BUILT_IN[key]
+    return getattr(import_module(f"workbench.methods.{module}"), attribute)
+
+
+def method(name: str, /, **settings: Any) -> "Decoder":
+    """Make a decoder by name: `method("dfbrts", level=4)` is `DFBRTS(level=4)`."""
+    decoder = method_class(name)
+    if requirement := decoder.missing_requirement():
+        raise WorkbenchError(requirement, "method")
+    return decoder().set_params(**settings)
+
+
+def describe_methods() -> "pd.DataFrame":
+    """A row for each method: its title, family and summary, and the command that enables it if one is needed."""
+    import pandas as pd
+
+    decoders = {name: method_class(name) for name in list_methods()}
+    return pd.DataFrame(
+        {
+            "name": name,
+            "title": decoder.title,
+            "family": decoder.family,
+            "summary": (decoder.__doc__ or "").strip().split("\n")[0],
+            "needs": decoder.missing_requirement() or "",
+        }
+        for name, decoder in decoders.items()
+    )
+
+
+def _key(name: str) -> str:
+    return str(name).strip().lower().replace("_", "-")

@@ -1,0 +1,34 @@
+"""`Network`: what the training loop and inspection ask of a model."""
+
+from collections.abc import Iterator, Sequence
+
+import torch
+from torch import Tensor, nn
+
+
+class Network(nn.Module):
+    """A model written as named stages, of which the last gives the class scores."""
+
+    def stages(self, *inputs: Tensor) -> Iterator[tuple[str, Tensor]]:
+        """Yield `(name, output)` for each stage in turn."""
+        raise NotImplementedError
+
+    def forward(self, *inputs: Tensor) -> Tensor:
+        *_, (_, scores) = self.stages(*inputs)
+        return scores
+
+    def loss(self, inputs: Sequence[Tensor], labels: Tensor) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
+        """The training loss of a batch, its class scores, and further terms to record in the history."""
+        scores = self(*inputs)
+        return nn.functional.cross_entropy(scores, labels), scores, {}
+
+    def before_epoch(self, epoch: int, inputs: Sequence[Tensor]) -> None:
+        """A hook for what is learned without gradients; `inputs` are the training trials."""
+
+    def after_step(self) -> None:
+        """A hook for constraints on the weights."""
+
+    @property
+    def device(self) -> torch.device:
+        """Where the weights are."""
+        return next(self.parameters()).device
