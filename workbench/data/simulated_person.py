@@ -22,7 +22,7 @@ _INVOLVEMENT = np.array(
     ]
 )
 # The share of amplitude that imagery removes, for people 1 to 9. Later people draw theirs from the same range.
-_DEPTHS = (0.5, 0.3, 0.6, 0.35, 0.25, 0.3, 0.45, 0.5, 0.45)
+_DEPTHS = (0.8, 0.3, 0.85, 0.6, 0.33, 0.5, 0.7, 0.75, 0.65)
 _REFERENCE = "TP9"  # over the left mastoid
 
 
@@ -42,6 +42,8 @@ class Truth:
         The share of the strongest band's amplitude that imagery removes at its source, in an average trial.
     patterns : dict of class to array, shape (channels,)
         The scalp pattern of the source that the class damps most, scaled to a peak of 1.
+    ch_names : list of str
+        The channels of `patterns`: the whole simulated cap, whichever channels were kept afterwards.
     channels : dict of class to list of str
         The channels over that source, nearest first.
     confounds : tuple of str
@@ -55,6 +57,7 @@ class Truth:
     duration: float
     depth: float
     patterns: dict[str, np.ndarray] = field(repr=False)
+    ch_names: list[str] = field(repr=False)
     channels: dict[str, list[str]]
     confounds: tuple[str, ...]
 
@@ -73,6 +76,7 @@ class Person:
         self.duration = round(rng.uniform(2.2, 3.1), 2)
         drawn_depth = round(rng.uniform(min(_DEPTHS), max(_DEPTHS)), 2)
         self.depth = _DEPTHS[number - 1] if number <= len(_DEPTHS) else drawn_depth
+        self.rhythm_strength = 0.4 + 1.2 * self.depth  # good performers have strong resting rhythms
         self.involvement = _INVOLVEMENT * rng.uniform(0.85, 1.15, (len(CLASSES), 1))
         self.slope = rng.uniform(1.2, 1.5)
         self.size = rng.uniform(0.8, 1.25)
@@ -104,10 +108,17 @@ class Person:
             near = nearness[:, areas].max(axis=1)
             order = np.argsort(-near)
             channels[name] = [names[index] for index in order if index == order[0] or near[index] > np.cos(0.45)]
-        strongest = self.beta_band if self.beta_leads else self.mu_band
-        depth = min(self.depth * effect, 1.0)
         return Truth(
-            self.mu_band, self.beta_band, strongest, self.onset, self.duration, depth, patterns, channels, confounds
+            mu_band=self.mu_band,
+            beta_band=self.beta_band,
+            strongest_band=self.beta_band if self.beta_leads else self.mu_band,
+            onset=self.onset,
+            duration=self.duration,
+            depth=min(self.depth * effect, 1.0),
+            patterns=patterns,
+            ch_names=list(names),
+            channels=channels,
+            confounds=confounds,
         )
 
 

@@ -12,7 +12,7 @@ TRIAL_SECONDS = 8.0
 CUE_SECONDS = 2.5  # into each trial
 
 # Root mean square amplitudes in microvolts.
-_BACKGROUND, _SENSOR_NOISE, _MU, _BETA, _ALPHA, _MAINS = 11.0, 1.2, 4.5, 2.4, 6.0, 0.4
+_BACKGROUND, _SENSOR_NOISE, _MU, _BETA, _ALPHA, _MAINS = 10.0, 1.2, 7.0, 4.5, 6.0, 0.4
 # For the confounds: where each class makes the eyes look (right, up) and which muscle it tenses.
 _GAZE = np.array([[-1.0, 0.4], [1.0, -0.4], [0.0, -1.0], [0.0, 1.0]])
 _MUSCLES = ("FT7", "FT8", "Oz", "Fpz")
@@ -40,17 +40,17 @@ class Session:
         self.person, self.conditions = person, conditions
         self._key = [conditions.seed, person.number, number]
         rng, drift = np.random.default_rng(self._key), conditions.drift
-        cap_shift = 0.02 * drift * rng.standard_normal(3)
-        self._area_gains = np.exp(0.1 * drift * rng.standard_normal(2 * N_MOTOR_AREAS + 2))
+        cap_shift = 0.01 * drift * rng.standard_normal(3)
+        self._area_gains = np.exp(0.06 * drift * rng.standard_normal(2 * N_MOTOR_AREAS + 2))
         self._electrodes = unit(directions(conditions.ch_names) + cap_shift)
         self._rhythm_patterns = person.rhythm_patterns(self._electrodes)
         background = person.background_patterns(self._electrodes)
-        background = background * np.exp(0.2 * drift * rng.standard_normal(background.shape[1]))
+        background = background * np.exp(0.15 * drift * rng.standard_normal(background.shape[1]))
         count = len(background)
         # As many sources as channels, with the covariance of the whole cortex, are far cheaper to draw.
         self._background = linalg.cholesky(background @ background.T + 0.004 * np.eye(count), lower=True)
-        self._sensor_noise = _SENSOR_NOISE * np.exp(0.06 * drift * rng.standard_normal((count, 1)))
-        self._channel_gains = np.exp(0.015 * drift * rng.standard_normal((count, 1)))
+        self._sensor_noise = _SENSOR_NOISE * np.exp(0.04 * drift * rng.standard_normal((count, 1)))
+        self._channel_gains = np.exp(0.008 * drift * rng.standard_normal((count, 1)))
         self._mains_pickup = np.exp(0.3 * rng.standard_normal(count) + 0.3j * rng.standard_normal(count))
 
     def record(self, run: int, codes: np.ndarray) -> np.ndarray:
@@ -79,6 +79,7 @@ class Session:
 
     def _rhythm_mixing(self) -> np.ndarray:
         motor, visual = np.split(self._rhythm_patterns, [N_MOTOR_AREAS], axis=1)
+        motor = motor * self.person.rhythm_strength
         return np.hstack([_MU * motor, _BETA * motor, _ALPHA * visual]) * self._area_gains
 
     def _rhythms(self, clock: "_Clock", codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -92,11 +93,11 @@ class Session:
                 (2, person.alpha_band),
             ]
         )
-        engagement = rng.gamma(8, 1 / 8, (len(codes), 1))
+        engagement = rng.gamma(12, 1 / 12, (len(codes), 1))
         damping = (person.depth * self.conditions.effect * engagement * person.involvement[codes]).T[:, clock.trial]
         end = person.onset + person.duration
         imagery = clock.during(person.onset, end)
-        mu_share, beta_share = (0.35, 1.0) if person.beta_leads else (1.0, 0.45)
+        mu_share, beta_share = (0.5, 1.0) if person.beta_leads else (1.0, 0.55)
         mu *= np.maximum(1 - mu_share * damping * imagery, 0.05)
         beta *= np.maximum(1 - beta_share * damping * (imagery - 0.5 * clock.during(end, end + 1.2)), 0.05)
         if "pre-cue" in self.conditions.confounds:
@@ -104,7 +105,7 @@ class Session:
             mu *= expectation
             beta *= expectation
         rhythms = np.vstack([mu, beta, alpha])
-        return rhythms * np.exp(0.15 * clock.wander(len(rhythms), 5.0, rng) + 0.1 * clock.wander(1, 20.0, rng))
+        return rhythms * np.exp(0.12 * clock.wander(len(rhythms), 5.0, rng) + 0.1 * clock.wander(1, 20.0, rng))
 
     def _near(self, names: tuple[str, ...], reach: float) -> np.ndarray:
         """Patterns of sources outside the skull, which fade with distance from the electrodes `names`."""
