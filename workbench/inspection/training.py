@@ -1,4 +1,4 @@
-"""How training went."""
+"""How training went, and what the network costs."""
 
 from collections.abc import Mapping
 
@@ -19,7 +19,21 @@ def training_curve_finding(history: Mapping[str, np.ndarray]) -> Finding:
     return Finding(
         "Training curve",
         "The loss should fall and level off. Training accuracy near 1 shows only that the network can memorise its "
-        "trials. Validation trials, if any, come from the training data and chose the weights: neither is a test score.",
+        "trials. Any validation trials come from the training data and chose the weights: neither is a test score.",
         xr.Dataset(curves),
         [View("curve", x="epoch", value=name, by="part", title=name.capitalize()) for name in curves],
+    )
+
+
+def cost_finding(counts: Mapping[str, int], latency: float) -> Finding:
+    """The trained weights of each layer, and the `latency` in seconds of one decision."""
+    layers = [name.replace("_", " ") for name in counts]
+    weights = labelled(list(counts.values()), "parameters", "Trained weights", {"layer": layers})
+    milliseconds = xr.DataArray(1e3 * latency, attrs={"long_name": "Time to decode one trial", "units": "ms"})
+    return Finding(
+        f"Cost: {sum(counts.values()):,} weights, {1e3 * latency:.1f} ms a trial",
+        "Where the network keeps its trained weights; more of them need more trials. The time is the median from one "
+        "raw trial to its probabilities, measured just now on this machine.",
+        weights.assign_coords(latency=milliseconds),
+        [View("bars", x="layer")],
     )

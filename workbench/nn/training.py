@@ -25,7 +25,8 @@ class Schedule:
 
     With a `validation_fraction`, that share of each class is kept aside, the weights with the least loss on it are
     restored at the end, and training stops after `patience` epochs without a gain. The learning rate is multiplied by
-    `decay` every `decay_every` epochs. A `batch_size` of None is half the training trials.
+    `decay` every `decay_every` epochs; with `anneal` it also falls to zero along half a cosine. A `batch_size` of None
+    is half the training trials. `max_steps` bounds the work on many trials, by lowering the number of epochs.
     """
 
     max_epochs: int
@@ -36,6 +37,23 @@ class Schedule:
     patience: int | None = None
     decay: float = 1.0
     decay_every: int = 1
+    anneal: bool = False
+    max_steps: int | None = None
+
+    def batches(self, n_trials: int) -> int:
+        """The steps in an epoch. Batches are of equal size, and never of one trial, which batch norm cannot take."""
+        return min(2 if self.batch_size is None else math.ceil(n_trials / self.batch_size), max(1, n_trials // 2))
+
+    def epochs(self, n_trials: int) -> int:
+        """The most epochs to run on `n_trials`."""
+        if self.max_steps is None:
+            return self.max_epochs
+        return min(self.max_epochs, math.ceil(self.max_steps / self.batches(n_trials)))
+
+    def rate(self, epoch: int, epochs: int) -> float:
+        """The learning rate in one of `epochs`, counted from 0."""
+        annealing = (1 + math.cos(math.pi * epoch / epochs)) / 2 if self.anneal else 1
+        return self.learning_rate * self.decay ** (epoch // self.decay_every) * annealing
 
 
 def resolve_device(device: str) -> torch.device:
@@ -95,9 +113,10 @@ def train(
     optimiser = torch.optim.Adam(learned, schedule.learning_rate, weight_decay=schedule.weight_decay, fused=True)
     history: dict[str, list[float]] = defaultdict(list)
     best_loss, best_epoch, best_weights = math.inf, 0, None
-    for epoch in range(schedule.max_epochs):
-        optimiser.param_groups[0]["lr"] = schedule.learning_rate * schedule.decay ** (epoch // schedule.decay_every)
-        figures = _run_epoch(network, optimiser, inputs, labels, schedule.batch_size, epoch, rng)
+    epochs = schedule.epochs(len(labels))
+    for epoch in range(epochs):
+        optimiser.param_groups[0]["lr"] = schedule.rate(epoch, epochs)
+        figures = _run_epoch(network, optimiser, inputs, labels, schedule.batches(len(labels)), epoch, rng)
         if len(held):
             scores = outputs(network.eval(), held_inputs)
             figures["validation_loss"] = torch.nn.functional.cross_entropy(scores, held_labels).item()
@@ -108,7 +127,7 @@ def train(
         for name, figure in figures.items():
             history[name].append(figure)
         stalled = bool(len(held)) and schedule.patience is not None and epoch - best_epoch >= schedule.patience
-        report("training", epoch + 1, epoch + 1 if stalled else schedule.max_epochs, **figures)
+        report("training", epoch + 1, epoch + 1 if stalled else epochs, **figures)
         if stalled:
             break
     if best_weights is not None:
@@ -122,15 +141,13 @@ def _run_epoch(
     optimiser: torch.optim.Optimizer,
     inputs: Sequence[Tensor],
     labels: Tensor,
-    batch_size: int | None,
+    batches: int,
     epoch: int,
     rng: np.random.Generator,
 ) -> dict[str, float]:
     device, totals = network.device, defaultdict[str, float](float)
     network.train().before_epoch(epoch, inputs)
-    # Batches of equal size, and never of one trial, which batch norm cannot take.
-    count = min(2 if batch_size is None else math.ceil(len(labels) / batch_size), max(1, len(labels) // 2))
-    for members in torch.from_numpy(rng.permutation(len(labels))).tensor_split(count):
+    for members in torch.from_numpy(rng.permutation(len(labels))).tensor_split(batches):
         check_cancelled()
         batch, truth = [tensor.index_select(0, members).to(device) for tensor in inputs], labels[members].to(device)
         optimiser.zero_grad()
