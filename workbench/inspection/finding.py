@@ -39,7 +39,7 @@ class View:
     ==========  ==========================================================================================
 
     `value` defaults to the name of the data. `panel` draws a figure for each value of a column; `only` keeps
-    some values of some columns; `lines` adds named horizontal lines; `signed` centres the colours on zero.
+    some values of some columns; `lines` adds named levels, each a number or a column; `signed` centres colours on zero.
     """
 
     kind: Literal["bars", "curve", "points", "heatmap", "confusion", "scalp", "bands", "embedding"]
@@ -50,7 +50,7 @@ class View:
     panel: str | None = None
     interval: tuple[str, str] | None = None
     only: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    lines: Mapping[str, float] = field(default_factory=dict)
+    lines: Mapping[str, float | str] = field(default_factory=dict)
     signed: bool = False
     title: str | None = None
 

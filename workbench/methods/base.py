@@ -63,7 +63,6 @@ class Decoder(ClassifierMixin, BaseEstimator):
     }
     test_settings: ClassVar[dict[str, Any]] = {}  # small enough for the contract tests
     takes_target: ClassVar[bool] = False  # `fit` can use unlabelled trials of the person to be decoded
-    takes_feedback: ClassVar[bool] = False  # has `predict_proba_with_feedback(labelled trials)`
 
     sfreq: float | None
     random_state: int | None
@@ -155,6 +154,10 @@ class Decoder(ClassifierMixin, BaseEstimator):
         """The most probable class of each trial."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
+
+    def test_probabilities(self, trials: Trials) -> tuple[np.ndarray, str]:
+        """Decide labelled test trials as an evaluation does, and say what was used of them. Labels are withheld."""
+        return self.predict_proba(trials.without_labels()), self.test_data_use
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Accuracy on labelled trials."""

@@ -1,4 +1,4 @@
-"""Classifiers on feature vectors. scikit-learn fits them; what it learned is kept as plain arrays, which can be saved."""
+"""Classifiers on feature vectors. scikit-learn fits them; what it learned is kept as arrays that can be saved."""
 
 from dataclasses import dataclass
 

@@ -1,0 +1,185 @@
+"""Scoring decoders under a protocol."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from workbench.data.coercion import as_trials
+from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError, listing, warn
+from workbench.evaluation.metrics import score_predictions
+from workbench.evaluation.protocols import Fold, Names, default_protocol, make_folds
+from workbench.evaluation.result import Result
+from workbench.features.transformer import FilterBankTangentSpace
+from workbench.methods.base import NO_TEST_DATA, Decoder
+from workbench.methods.registry import method
+from workbench.progress import report
+
+_FIRST_COLUMNS = ["method", "subject", "fold", "accuracy", "balanced_accuracy", "kappa", "chance", "n_train", "n_test"]
+
+
+def evaluate(
+    model: Any,
+    trials: Any,
+    protocol: str | None = None,
+    *,
+    train_sessions: Names = None,
+    test_sessions: Names = None,
+    test_subjects: Names = None,
+    n_folds: int | str = 5,
+    random_state: int = 0,
+) -> Result:
+    """Fit a fresh copy of `model` on each fold's training part and score it on the test part.
+
+    Parameters
+    ----------
+    model : decoder, method name or scikit-learn classifier; or a list or dict of them
+    trials : Trials or mne.Epochs
+    protocol : {"cross-session", "cross-run", "within-session", "cross-subject", "pooled"}, optional
+        By default the first of the first three that the data allows.
+    train_sessions, test_sessions : list of str, optional
+        For `cross-session`: by default the last session tests, or those after `train_sessions`.
+        For `cross-subject`: the sessions taken from the other people, and from the one left out.
+    test_subjects : list of str, optional
+        Score only these people.
+    n_folds : int or "8:1:1"
+        For `within-session` and `pooled`; "8:1:1" is a single pooled split that tests on a tenth.
+    random_state : int
+        Seed of the `pooled` shuffle.
+    """
+    trials = as_trials(trials)
+    trials.labels("Evaluating")
+    protocol = protocol or default_protocol(trials)
+    folds = make_folds(
+        trials,
+        protocol,
+        train_sessions=train_sessions,
+        test_sessions=test_sessions,
+        test_subjects=test_subjects,
+        n_folds=n_folds,
+        random_state=random_state,
+    )
+    return evaluate_folds(model, trials, folds, protocol)
+
+
+def evaluate_folds(model: Any, trials: Trials, folds: list[Fold], protocol: str) -> Result:
+    """As `evaluate`, on folds already made."""
+    models = _named(model)
+    _check_folds(trials, folds)
+    results: list[Result] = []
+    for name, estimator in models.items():
+        for fold in folds:
+            report("evaluating", len(results), len(models) * len(folds))
+            train, test = trials[fold.train], trials[fold.test]
+            fitted, started = clone(estimator), time.perf_counter()
+            if protocol == "cross-subject" and getattr(fitted, "takes_target", False):
+                fitted.fit(train, target=test.without_labels())
+            else:
+                fitted.fit(_input_for(fitted, train), train.y)
+            results.append(_score(name, fitted, test, fold, protocol, time.perf_counter() - started))
+    report("evaluating", len(results), len(results))
+    return _joined(results)
+
+
+def score_fitted(model: Decoder, held_out: Any) -> Result:
+    """Score a decoder that is already fitted. Refuses trials that it was trained on."""
+    trials = model.conform(held_out)
+    if trials.y is None:
+        raise WorkbenchError("Scoring needs labels; pass labelled trials.", "y")
+    if seen := model.count_seen(trials):
+        raise WorkbenchError(f"{seen} of these {len(trials)} trials trained the decoder; score it on other trials.")
+    trained = np.arange(len(model.training_digests_))
+    return _joined(
+        [
+            _score(model.name, model, trials[members], Fold(subject, "held out", trained, members), "held-out", np.nan)
+            for (subject,), members in trials.groups("subject").items()
+        ]
+    )
+
+
+def _score(name: str, fitted: Any, test: Trials, fold: Fold, protocol: str, fit_seconds: float) -> Result:
+    unlabelled, started = _input_for(fitted, test.without_labels()), time.perf_counter()
+    if isinstance(fitted, Decoder):
+        probabilities, use = fitted.test_probabilities(test)
+        predicted = fitted.classes_[probabilities.argmax(axis=1)]
+    else:
+        predicted = fitted.predict(unlabelled)
+        probabilities = fitted.predict_proba(unlabelled) if hasattr(fitted, "predict_proba") else np.empty((0, 0))
+        inner = [part for part in _parts(fitted) if isinstance(part, Decoder)]
+        use = next((part.test_data_use for part in inner if part.test_data_use != NO_TEST_DATA), NO_TEST_DATA)
+    predict_seconds = time.perf_counter() - started
+    place = {"method": name, "subject": fold.subject, "fold": fold.name}
+    score = place | score_predictions(test.y, predicted, len(fitted.classes_))
+    score |= {
+        "n_train": len(fold.train),
+        "protocol": protocol,
+        "optimistic": protocol == "pooled",
+        "test_data_use": use,
+        "simulated": test.simulated,
+        "fit_seconds": fit_seconds,
+        "predict_seconds": predict_seconds,
+        "n_parameters": getattr(fitted, "n_parameters_", np.nan),
+    }
+    origin = {column: test.metadata[column] for column in ("session", "run")}
+    rows = place | origin | {"trial": fold.test, "true": test.y, "predicted": predicted}
+    rows |= {f"p_{label}": column for label, column in zip(fitted.classes_, probabilities.T, strict=False)}
+    return Result(pd.DataFrame([dict.fromkeys(_FIRST_COLUMNS) | score]), pd.DataFrame(rows))
+
+
+def _joined(results: list[Result]) -> Result:
+    return Result(
+        pd.concat([result.scores for result in results], ignore_index=True),
+        pd.concat([result.predictions for result in results], ignore_index=True),
+    )
+
+
+def _named(model: Any) -> dict[str, Any]:
+    def built(one: Any) -> Any:
+        if not isinstance(one, str) and (isinstance(one, type) or not hasattr(one, "predict")):
+            raise WorkbenchError(
+                f"model must be a decoder or a method's name, such as 'tangent', got {one!r}.", "model"
+            )
+        return method(one) if isinstance(one, str) else one
+
+    if isinstance(model, Mapping):
+        return {str(name): built(one) for name, one in model.items()}
+    models = [built(one) for one in (model if isinstance(model, list | tuple) else [model])]
+    names = [one.name if isinstance(one, Decoder) else type(one).__name__ for one in models]
+    if len(set(names)) < len(names) or not names:
+        raise WorkbenchError(
+            f"The models ({listing(names)}) need distinct names; pass a dict of name to model.", "model"
+        )
+    return dict(zip(names, models, strict=True))
+
+
+def _parts(estimator: Any) -> list[Any]:
+    chosen = getattr(estimator, "best_estimator_", estimator)
+    return [chosen, *chosen.get_params().values()]
+
+
+def _input_for(estimator: Any, trials: Trials) -> Trials | np.ndarray:
+    """Trials for an estimator that starts with one of ours; other libraries' estimators want the array."""
+    if isinstance(estimator, Decoder | FilterBankTangentSpace):
+        return trials
+    first = estimator.steps[0][1] if isinstance(estimator, Pipeline) else getattr(estimator, "estimator", None)
+    return trials.X if first is None else _input_for(first, trials)
+
+
+def _check_folds(trials: Trials, folds: list[Fold]) -> None:
+    content = np.unique(np.array(trials.digests()), return_inverse=True)[1]
+    for fold in folds:
+        where = f"{fold.name} of subject {fold.subject}"
+        if len(trained := set(trials.y[fold.train].tolist())) < 2:
+            raise WorkbenchError(
+                f"Testing on {where} leaves only {listing(trained)} to train on; record the classes interleaved.",
+                "protocol",
+            )
+        if unseen := set(trials.y[fold.test].tolist()) - trained:
+            warn(f"The class {listing(sorted(unseen))} occurs only in the test part of {where}, so is always missed.")
+        if copies := np.isin(content[fold.test], content[fold.train]).sum():
+            warn(f"{copies} test trials of {where} are copies of training trials, so the score is too high.")

@@ -1,0 +1,44 @@
+"""Scores, with what is needed to judge them."""
+
+import numpy as np
+from scipy import stats
+
+
+def chance_threshold(n_trials: int, guess_rate: float, alpha: float = 0.05) -> float:
+    """The accuracy that guessing beats at most `alpha` of the time, by the binomial law (Combrisson, Jerbi 2015)."""
+    return float(stats.binom.ppf(1 - alpha, n_trials, guess_rate) / n_trials)
+
+
+def accuracy_interval(n_correct: int, n_trials: int) -> tuple[float, float]:
+    """Wilson's 95% interval."""
+    interval = stats.binomtest(n_correct, n_trials).proportion_ci(method="wilson")
+    return float(interval.low), float(interval.high)
+
+
+def score_predictions(truth: np.ndarray, predicted: np.ndarray, n_classes: int) -> dict[str, float]:
+    """Accuracy and its interval, balanced accuracy, Cohen's kappa, the chance threshold and the trial count.
+
+    Guessing means always naming the commonest class, so the threshold holds for unequal classes too.
+    """
+    correct = truth == predicted
+    classes, counts = np.unique(truth, return_counts=True)
+    shares, accuracy = counts / len(truth), float(correct.mean())
+    agreement = float(shares @ [np.mean(predicted == name) for name in classes])
+    low, high = accuracy_interval(int(correct.sum()), len(truth))
+    return {
+        "accuracy": accuracy,
+        "balanced_accuracy": float(np.mean([correct[truth == name].mean() for name in classes])),
+        "kappa": (accuracy - agreement) / (1 - agreement) if agreement < 1 else np.nan,
+        "chance": chance_threshold(len(truth), max(shares.max(), 1 / n_classes)),
+        "ci_low": low,
+        "ci_high": high,
+        "n_test": len(truth),
+    }
+
+
+def bits_per_decision(accuracy: float, n_classes: int) -> float:
+    """Wolpaw's information per decision; 0 at or below chance."""
+    if accuracy <= 1 / n_classes:
+        return 0.0
+    wrong = np.full(n_classes - 1, (1 - accuracy) / (n_classes - 1))
+    return float(np.log2(n_classes) - stats.entropy([accuracy, *wrong], base=2))

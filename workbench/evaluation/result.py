@@ -1,0 +1,128 @@
+"""`Result`: the scores and predictions of an evaluation."""
+
+import html
+from dataclasses import dataclass
+
+import pandas as pd
+
+from workbench.errors import WorkbenchError, check_option
+from workbench.evaluation.metrics import score_predictions
+from workbench.evaluation.protocols import CAVEATS
+from workbench.inspection.confusion import confusion_finding
+from workbench.inspection.finding import SIMULATED, Finding, View, labelled
+from workbench.methods.base import NO_TEST_DATA
+
+HOW_TO_READ_SCORES = "Whiskers are 95% intervals. Guessing stays under the dashed line 19 times in 20, so a score below it shows nothing."
+
+
+def score_line(row: "pd.Series | dict") -> str:
+    """A score in words, with its interval, trial count and chance threshold."""
+    return (
+        f"{row['accuracy']:.1%} (95% interval {row['ci_low']:.1%} to {row['ci_high']:.1%}) on {row['n_test']} trials; "
+        f"chance threshold {row['chance']:.1%}"
+    )
+
+
+def caveats(scores: pd.DataFrame) -> tuple[str, ...]:
+    """What must be said beside a table with the columns `method`, `protocol`, `test_data_use` and `simulated`."""
+    peeking = scores.loc[scores["test_data_use"] != NO_TEST_DATA, ["method", "test_data_use"]].drop_duplicates()
+    return (
+        *[SIMULATED] * bool(scores["simulated"].any()),
+        *(CAVEATS[protocol] for protocol in scores["protocol"].unique() if protocol in CAVEATS),
+        *(f"{method} uses {use}." for method, use in peeking.itertuples(index=False)),
+    )
+
+
+def table_html(table: pd.DataFrame, *sentences: str) -> str:
+    """A table and the sentences under it, with all text escaped."""
+    return table.to_html(index=False, float_format="{:.3f}".format) + "".join(
+        f"<p>{html.escape(sentence)}</p>" for sentence in sentences
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """What `evaluate` returns. Draw it with `wb.plot`.
+
+    Attributes
+    ----------
+    scores : DataFrame
+        A row for each method, subject and fold: `accuracy` with its 95% interval (`ci_low`, `ci_high`),
+        `balanced_accuracy`, `kappa`, the binomial threshold `chance`, `n_train` and `n_test`; then `protocol`,
+        `optimistic`, `test_data_use`, `simulated`, and the cost (`fit_seconds`, `predict_seconds`, `n_parameters`).
+    predictions : DataFrame
+        A row for each tested `trial` (its index in the data): `true`, `predicted`, and `p_CLASS` for each class.
+    """
+
+    scores: pd.DataFrame
+    predictions: pd.DataFrame
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Caveats: simulated data, an optimistic protocol, a decoder that looked at test data."""
+        return caveats(self.scores)
+
+    @property
+    def accuracy(self) -> float:
+        """The mean over people of their accuracy, if one method was evaluated."""
+        summary = self.summary()
+        return float(summary.loc[summary["method"] == self._method(None), "accuracy"].mean())
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each method and subject, over the test trials of all folds."""
+        facts = self.scores.drop_duplicates("method").set_index("method")
+        n_classes = self.predictions["true"].nunique()
+        return pd.DataFrame(
+            {"method": method, "subject": subject}
+            | score_predictions(rows["true"].to_numpy(), rows["predicted"].to_numpy(), n_classes)
+            | facts.loc[method, ["protocol", "optimistic", "test_data_use", "simulated"]].to_dict()
+            for (method, subject), rows in self.predictions.groupby(["method", "subject"], sort=False)
+        )
+
+    def confusion(self, method: str | None = None) -> Finding:
+        """The confusion matrix of a method over all people and folds."""
+        rows = self.predictions[self.predictions["method"] == self._method(method)]
+        scores = self.scores[self.scores["method"] == self._method(method)]
+        return confusion_finding(rows["true"].to_numpy(), rows["predicted"].to_numpy()).noting(*caveats(scores))
+
+    def to_finding(self) -> Finding:
+        """Accuracy by person and method."""
+        summary = self.summary()
+        axes = {name: summary[name].unique().astype(str) for name in ("method", "subject")}
+        grid = summary.set_index(list(axes)).reindex(pd.MultiIndex.from_product(list(axes.values())))
+        columns = {
+            name: (tuple(axes), grid[name].to_numpy().reshape(len(axes["method"]), -1))
+            for name in ("accuracy", "ci_low", "ci_high", "chance", "n_test")
+        }
+        data = labelled(columns.pop("accuracy")[1], "accuracy", "Accuracy", axes, **columns)
+        view = View("bars", x="subject", by="method", interval=("ci_low", "ci_high"), lines={"chance": "chance"})
+        counts = "-".join(map(str, sorted({summary["n_test"].min(), summary["n_test"].max()})))
+        title = f"Accuracy, {self.scores['protocol'].iloc[0]} ({counts} test trials a person)"
+        return Finding(title, HOW_TO_READ_SCORES, data, [view], self.notes)
+
+    def __repr__(self) -> str:
+        table = self._table().to_string(index=False, float_format="{:.3f}".format)
+        return "\n".join([table, "", *self._sentences()])
+
+    def _repr_html_(self) -> str:
+        return table_html(self._table(), *self._sentences())
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary()[["method", "subject", "accuracy", "ci_low", "ci_high", "chance", "kappa", "n_test"]]
+
+    def _sentences(self) -> list[str]:
+        means = [
+            f"{method}: mean accuracy {values.mean():.3f}, standard deviation {values.std():.3f}, {len(values)} people."
+            for method, values in self.summary().groupby("method", sort=False)["accuracy"]
+            if len(values) > 1
+        ]
+        protocol = self.scores["protocol"].iloc[0]
+        key = f"Protocol {protocol}. ci: 95% interval. chance: guessing stays under it 19 times in 20."
+        return [*means, key, *self.notes]
+
+    def _method(self, method: str | None) -> str:
+        methods = list(self.scores["method"].unique())
+        if method is None and len(methods) > 1:
+            raise WorkbenchError("This result holds several methods; name one, or use summary().", "method")
+        check_option("method", method or methods[0], methods)
+        return method or methods[0]

@@ -1,0 +1,135 @@
+"""Bars, curves and points."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from workbench.plots.table import Panel
+from workbench.plots.theme import NEUTRAL, PALETTE, WIDTH, series_colours
+
+_MAX_TICKS, _MAX_LEGEND = 32, 10
+
+
+def category_ticks(names: list[str], width: int = WIDTH) -> dict[str, Any]:
+    """Options for an x axis with a category at each whole number, thinned and turned so that no labels overlap."""
+    ticks = list(enumerate(names))[:: -(-len(names) // _MAX_TICKS)]
+    crowded = 7.5 * len(ticks) * (1 + max(len(name) for _, name in ticks)) > width - 90
+    return {"xticks": ticks, "xrotation": 60 if crowded else 0, "xlim": (-0.6, len(names) - 0.4)}
+
+
+def bars(panel: Panel) -> hv.Overlay:
+    """Bars on a numeric axis, where whiskers and thresholds can sit exactly on grouped bars."""
+    view, groups, value = panel.view, panel.groups(), panel.value
+    names = list(dict.fromkeys(panel.rows[view.x].astype(str)))
+    colours, width = series_colours(view.by, list(groups)), 0.8 / len(groups)
+    by_class = series_colours("class", names) if view.x == "class" and view.by is None else None
+    shown = [column for column in dict.fromkeys([view.x, view.by, value, *(view.interval or ())]) if column]
+    layers, marks = [], []
+    for index, (group, rows) in enumerate(groups.items()):
+        rows = rows.dropna(subset=value)
+        left = rows[view.x].astype(str).map(names.index).to_numpy(float) - 0.4 + index * width
+        table = rows[shown].assign(_left=left, _right=left + width, _base=0.0, _top=rows[value].astype(float))
+        table["_colour"] = rows[view.x].astype(str).map(by_class) if by_class else colours[group]
+        layers.append(
+            hv.Rectangles(table, ["_left", "_base", "_right", "_top"], [*shown, "_colour"], label=group).opts(
+                color="_colour" if by_class else colours[group],
+                line_color=None,
+                show_legend=bool(group),
+                hover_tooltips=panel.tooltips(*shown),
+            )
+        )
+        if view.interval:
+            whiskers = (left + width / 2, rows[view.interval[0]], left + width / 2, rows[view.interval[1]])
+            marks.append(hv.Segments(whiskers).opts(color="#555555", line_width=1.5))
+        for name, level in view.lines.items():
+            if isinstance(level, str):
+                marks.append(_dashed(hv.Segments((left, rows[level], left + width, rows[level]), label=name)))
+    marks += _levels(panel, -0.6, len(names) - 0.4)
+    return _overlay(panel, layers + marks).opts(**category_ticks(names))
+
+
+def curve(panel: Panel) -> hv.Overlay:
+    """A line for each group, with its interval shaded."""
+    view, groups, value = panel.view, panel.groups(), panel.value
+    colours, axis = series_colours(view.by, list(groups)), {}
+    numeric = pd.api.types.is_numeric_dtype(panel.rows[view.x])
+    names = list(dict.fromkeys(panel.rows[view.x]))
+    if not numeric:
+        axis = category_ticks([str(name) for name in names])
+    elif len(names) <= 12:
+        axis = {"xticks": [(float(name), f"{name:.4g}") for name in names]}
+    shown = [column for column in dict.fromkeys([value, view.x, view.by, *(view.interval or ())]) if column]
+    layers = []
+    for group, rows in groups.items():
+        table = rows[shown].assign(_x=rows[view.x] if numeric else rows[view.x].map(names.index)).sort_values("_x")
+        colour, label = colours[group], group if 1 < len(groups) <= _MAX_LEGEND else ""
+        if view.interval:
+            known = table.dropna(subset=list(view.interval))
+            shade = hv.Area(known, "_x", list(view.interval))
+            layers.append(shade.opts(fill_color=colour, fill_alpha=0.15, line_alpha=0))
+        line = hv.Curve(table, "_x", shown, label=label)
+        layers.append(line.opts(color=colour, line_width=2, hover_tooltips=panel.tooltips(*shown)))
+        if len(table) <= 12:
+            layers.append(hv.Scatter(table, "_x", value).opts(color=colour, size=6))
+    span = (min(names), max(names)) if numeric else (0, len(names) - 1)
+    return _overlay(panel, layers + _levels(panel, *span)).opts(**axis)
+
+
+def points(panel: Panel) -> hv.Overlay:
+    """A scatter plot."""
+    view, groups = panel.view, panel.groups()
+    colours = series_colours(view.by, list(groups))
+    hover = [column for column in dict.fromkeys([panel.value, *panel.rows.columns[:8]]) if column != view.x]
+    layers = [
+        hv.Scatter(rows, view.x, hover, label=group).opts(
+            color=colours.get(group, PALETTE[0]),
+            size=7 if len(panel.rows) < 400 else 3,
+            alpha=0.75,
+            hover_tooltips=panel.tooltips(view.x, *hover),
+        )
+        for group, rows in groups.items()
+    ]
+    return _overlay(panel, layers + _levels(panel, panel.rows[view.x].min(), panel.rows[view.x].max()))
+
+
+def embedding(panel: Panel) -> hv.Overlay:
+    """Trials in the plane. Each layer carries `trial`, so that a click can be traced back."""
+    first, second = dict.fromkeys(panel.rows["component"])
+    table = panel.rows[panel.rows["component"] == first].assign(
+        _x=lambda rows: rows[panel.value], _y=panel.rows.loc[panel.rows["component"] == second, panel.value].to_numpy()
+    )
+    by = panel.view.by or "class"
+    hover = [column for column in dict.fromkeys(["trial", by, "class", "session", "run"]) if column in table]
+    colours = series_colours(by, sorted(set(panel.everything[by].astype(str))))
+    layers = [
+        hv.Points(rows, ["_x", "_y"], hover, label=str(name)).opts(
+            color=colours[str(name)], size=7, alpha=0.8, hover_tooltips=panel.tooltips(*hover)
+        )
+        for name, rows in table.groupby(by)
+    ]
+    return hv.Overlay(layers).opts(xlabel=str(first), ylabel=str(second), **_legend(layers))
+
+
+def _dashed(element: hv.Element) -> hv.Element:
+    return element.opts(color=NEUTRAL, line_dash="dashed", line_width=2, show_legend=True)
+
+
+def _levels(panel: Panel, start: float, stop: float) -> list[hv.Element]:
+    return [
+        _dashed(hv.Curve(([start, stop], [level, level]), "_x", "_level", label=name))
+        for name, level in panel.view.lines.items()
+        if not isinstance(level, str) and np.isfinite(level)
+    ]
+
+
+def _legend(layers: list[hv.Element]) -> dict[str, Any]:
+    labels = {layer.label for layer in layers} - {""}
+    fits_above = sum(7 * len(label) + 30 for label in labels) < WIDTH - 200
+    return {"show_legend": bool(labels), "legend_position": "top" if fits_above else "right"}
+
+
+def _overlay(panel: Panel, layers: list[hv.Element]) -> hv.Overlay:
+    labels = {"xlabel": panel.finding.label(str(panel.view.x)), "ylabel": panel.finding.label(panel.value)}
+    return hv.Overlay(layers).opts(**labels, **_legend(layers))

@@ -1,0 +1,98 @@
+"""`plot`: any finding or result as a HoloViews object."""
+
+import dataclasses
+import html
+from collections.abc import Iterator
+from typing import Any
+
+import holoviews as hv
+
+from workbench.errors import WorkbenchError
+from workbench.inspection.finding import Finding
+from workbench.plots import charts, maps, scalp
+from workbench.plots.table import Panel
+from workbench.plots.theme import HEIGHT, SCALP, WIDTH, finishing, plain_title, use_bokeh
+
+_DRAWERS = {
+    "bars": charts.bars,
+    "curve": charts.curve,
+    "points": charts.points,
+    "embedding": charts.embedding,
+    "heatmap": maps.heatmap,
+    "confusion": maps.confusion,
+    "bands": maps.bands,
+    "scalp": scalp.scalp,
+}
+
+
+def as_finding(source: Any) -> Finding:
+    """The finding behind anything that can be drawn."""
+    if isinstance(source, Finding):
+        return source
+    if hasattr(source, "to_finding"):
+        return source.to_finding()
+    hint = "choose one, as in findings['embedding']" if hasattr(source, "keys") else "pass a Finding or a result"
+    raise WorkbenchError(f"A {type(source).__name__} cannot be plotted; {hint}.")
+
+
+def plot(source: Any) -> Any:
+    """Draw a Finding, or the result of `evaluate`, `sweep`, `audit`, `replay` or `quality`, as a HoloViews object."""
+    finding = as_finding(source)
+    drawn = figures(finding)
+    if len(drawn) == 1:
+        return drawn[0]
+    columns = 3 if all(view.kind == "scalp" for view in finding.views) and len(drawn) % 3 == 0 else 2
+    title = plain_title(html.escape(finding.title), 10_000)  # a layout's title is HTML
+    return hv.Layout(drawn).cols(columns).opts(title=title, shared_axes=False, merge_tools=False, toolbar=None)
+
+
+def figures(source: Any, *, responsive: bool = False) -> list[Any]:
+    """The panels of `plot` one by one, for a page to lay out. `responsive` ones (not scalp maps) fill their width."""
+    use_bokeh()
+    finding, drawn = as_finding(source), []
+    panels = list(_panels(finding))
+    for title, panel in panels:
+        head = panel.view.kind == "scalp"
+        width = SCALP + 90 if head else WIDTH
+        if head:
+            size = {"frame_width": SCALP, "frame_height": SCALP}
+        else:
+            size = {"frame_height": _frame_height(panel)} | ({"responsive": True} if responsive else {"width": WIDTH})
+        heading = title if len(panels) > 1 else ", ".join(filter(None, [finding.title, title]))
+        drawn.append(
+            _DRAWERS[panel.view.kind](panel).opts(
+                title=plain_title(heading, width),
+                hooks=[finishing(finding.notes, width)],
+                active_tools=[],
+                shared_axes=False,
+                fontsize={"title": "10pt"},
+                **size,
+            )
+        )
+    return drawn
+
+
+def _frame_height(panel: Panel) -> int:
+    labelled_rows = panel.rows[panel.view.y].nunique() if panel.view.y else 0
+    return max(HEIGHT - 100, 13 * labelled_rows if labelled_rows <= 24 else 0)
+
+
+def _panels(finding: Finding) -> Iterator[tuple[str, Panel]]:
+    table = finding.to_frame()
+    for view in finding.views:
+        rows = table
+        for column, kept in view.only.items():
+            rows = rows[rows[column].isin(kept)]
+        if view.kind == "scalp" and not scalp.can_place(list(rows["channel"].unique())):
+            by = view.panel if view.panel and rows[view.panel].nunique() <= 4 else None
+            view = dataclasses.replace(view, kind="bars", x="channel", by=by, panel=None if by else view.panel)
+        parts = rows.groupby(view.panel, sort=False) if view.panel else [(None, rows)]
+        for name, part in parts:
+            subtitle = "" if name is None else _panel_name(finding, str(view.panel), name)
+            yield ", ".join(filter(None, [view.title, subtitle])), Panel(finding, view, part, rows)
+
+
+def _panel_name(finding: Finding, column: str, name: Any) -> str:
+    if column in ("band", "window"):
+        return f"{name} {'Hz' if column == 'band' else 's'}"
+    return name if isinstance(name, str) else f"{finding.label(column)} {name}"

@@ -1,0 +1,100 @@
+"""Figures that show a value as colour: heat maps, confusion matrices and bands."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from workbench.plots.charts import category_ticks
+from workbench.plots.table import Panel
+from workbench.plots.theme import DIVERGING, SEQUENTIAL
+
+_MAX_ROW_LABELS = 24
+
+
+def colour_scale(panel: Panel) -> dict[str, Any]:
+    """Options for the colour bar that sister panels share."""
+    return {
+        "cmap": DIVERGING if panel.view.signed else SEQUENTIAL,
+        "clim": panel.colour_limits(),
+        "colorbar": True,
+        "clabel": panel.finding.label(panel.value),
+        "colorbar_opts": {"width": 10, "title_text_font_style": "normal", "background_fill_alpha": 0},
+    }
+
+
+def _row_ticks(names: list[str]) -> dict[str, Any]:
+    ticks = list(enumerate(names))[:: -(-len(names) // _MAX_ROW_LABELS)]
+    return {"yticks": ticks, "ylim": (-0.5, len(names) - 0.5), "invert_yaxis": True}
+
+
+def _cells(column: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str] | None]:
+    """Where each value's cell starts and ends, and the names if the axis is one of categories."""
+    distinct = np.unique(column) if pd.api.types.is_numeric_dtype(column) else np.array([])
+    if len(distinct) > 12:
+        edges = np.concatenate([distinct[:1], distinct]) + np.diff(distinct)[[0, *range(len(distinct) - 1), -1]] / 2
+        edges[0] -= distinct[1] - distinct[0]
+        index = np.searchsorted(distinct, column)
+        return edges[index], edges[index + 1], None
+    index, names = pd.factorize(column)
+    return index - 0.5, index + 0.5, [f"{name:.4g}" if isinstance(name, float) else str(name) for name in names]
+
+
+def _grid(panel: Panel, rows: pd.DataFrame, *values: str) -> hv.Element:
+    view = panel.view
+    (left, right, columns), (bottom, top, lines) = _cells(rows[view.x]), _cells(rows[view.y])
+    axes = {"xlabel": panel.finding.label(str(view.x)), "ylabel": panel.finding.label(str(view.y)), "padding": 0}
+    axes |= category_ticks(columns) | {"xlim": (-0.5, len(columns) - 0.5)} if columns else {}
+    axes |= _row_ticks(lines) if lines else {}
+    if len(rows) > 3000:  # an image is far lighter than that many rectangles
+        (xs, column), (ys, line) = (np.unique(edge, return_inverse=True) for edge in (left + right, bottom + top))
+        image = np.full((len(ys), len(xs)), np.nan)
+        image[line, column] = rows[values[0]]
+        if all(np.allclose(np.diff(axis), axis[1] - axis[0]) for axis in (xs, ys) if len(axis) > 1):
+            bounds = (left.min(), bottom.min(), right.max(), top.max())
+            tooltips = [(axes["xlabel"], "$x"), (axes["ylabel"], "$y"), (panel.finding.label(values[0]), "@image")]
+            return hv.Image(image[::-1], bounds=bounds, vdims=values[0]).opts(hover_tooltips=tooltips, **axes)
+    shown = list(dict.fromkeys([*values, view.x, view.y, *(view.interval or ())]))
+    table = rows[shown].assign(_left=left, _bottom=bottom, _right=right, _top=top).dropna(subset=values[0])
+    return hv.Rectangles(table, ["_left", "_bottom", "_right", "_top"], shown).opts(
+        color=values[0], line_color=values[0], line_width=0.5, hover_tooltips=panel.tooltips(*shown), **axes
+    )
+
+
+def heatmap(panel: Panel) -> hv.Element:
+    """A value over two columns."""
+    return _grid(panel, panel.rows, panel.value).opts(**colour_scale(panel))
+
+
+def confusion(panel: Panel) -> hv.Overlay:
+    """Counts, coloured by their share of the row."""
+    view, counts = panel.view, panel.rows[panel.value]
+    rows = panel.rows.assign(share=counts / counts.groupby(panel.rows[view.y]).transform("sum").clip(lower=1))
+    cells = _grid(panel, rows, "share", panel.value).opts(cmap="Blues", clim=(0, 1))
+    labels = pd.DataFrame(
+        {
+            "_left": pd.factorize(rows[view.x])[0],
+            "_bottom": pd.factorize(rows[view.y])[0],
+            "text": counts.astype(str).to_numpy(),
+            "ink": np.where(rows["share"] > 0.55, "white", "black"),
+        }
+    )
+    return cells * hv.Labels(labels, ["_left", "_bottom"], ["text", "ink"]).opts(text_color="ink")
+
+
+def bands(panel: Panel) -> hv.Element:
+    """Each band as a bar along the frequency axis, in its row. The table keeps `low` and `high` for clicks."""
+    rows, y = panel.rows, str(panel.view.y)
+    index, names = pd.factorize(rows[y])
+    shown = [column for column in dict.fromkeys([panel.value, "band", y, "p_value"]) if column in rows]
+    table = rows[[*shown, "low", "high"]].assign(_bottom=index - 0.45, _top=index + 0.45)
+    return hv.Rectangles(table, ["low", "_bottom", "high", "_top"], shown).opts(
+        color=panel.value,
+        line_color="white",
+        xlabel="Frequency (Hz)",
+        ylabel=panel.finding.label(y),
+        hover_tooltips=panel.tooltips(*shown),
+        **_row_ticks([str(name) for name in names]),
+        **colour_scale(panel),
+    )

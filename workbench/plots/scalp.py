@@ -1,0 +1,51 @@
+"""Scalp maps."""
+
+from functools import lru_cache
+
+import holoviews as hv
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
+
+from workbench.data.channels import scalp_positions
+from workbench.plots.maps import colour_scale
+from workbench.plots.table import Panel
+from workbench.plots.theme import NEUTRAL
+
+_PIXELS, _REACH = 120, 0.3
+
+
+def can_place(names: list[str]) -> bool:
+    """Whether most of the channels, and at least two, have a known position."""
+    known = np.isfinite(scalp_positions(names)[:, 0])
+    return known.sum() >= max(2, 0.6 * len(names))
+
+
+@lru_cache(maxsize=16)
+def _spreading(names: tuple[str, ...]) -> np.ndarray:
+    """Weights (pixels, pixels, channels) that interpolate over the head, and are NaN far from any electrode."""
+    places, axis = scalp_positions(names), np.linspace(-1, 1, _PIXELS)
+    pixels = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
+    weights = RBFInterpolator(places, np.eye(len(names)), kernel="multiquadric", epsilon=5, smoothing=1e-6)(pixels)
+    reach = max(_REACH, np.sort(cdist(places, places))[:, 1].mean() * 0.8)
+    weights[(cdist(pixels, places).min(axis=1) > reach) | (np.hypot(*pixels.T) > 1)] = np.nan
+    return weights.reshape(_PIXELS, _PIXELS, -1).astype(np.float32)
+
+
+def scalp(panel: Panel) -> hv.Overlay:
+    """The head from above, nose up, coloured only where electrodes are near."""
+    x, y = scalp_positions(list(panel.rows["channel"])).T
+    rows = panel.rows[["channel", panel.value]].assign(x=x, y=y).dropna()
+    image = _spreading(tuple(rows["channel"])) @ rows[panel.value].to_numpy(np.float32)
+    angles = np.linspace(0, 2 * np.pi, 100)
+    outline = [np.column_stack([np.cos(angles), np.sin(angles)]), [(-0.12, 0.99), (0, 1.12), (0.12, 0.99)]]
+    layers = [
+        hv.Image(image, bounds=(-1, -1, 1, 1)).opts(tools=[], **colour_scale(panel)),
+        hv.Path(outline).opts(color=NEUTRAL, line_width=1.5),
+        hv.Points(rows, ["x", "y"], ["channel", panel.value]).opts(
+            color="black", line_color="white", size=5, hover_tooltips=panel.tooltips("channel", panel.value)
+        ),
+    ]
+    named = rows if len(rows) <= 8 else rows[rows["channel"].isin(["C3", "Cz", "C4"])]
+    layers.append(hv.Labels(named, ["x", "y"], "channel").opts(yoffset=0.09, text_font_size="7pt", text_color="black"))
+    return hv.Overlay(layers).opts(xaxis=None, yaxis=None, xlim=(-1.1, 1.1), ylim=(-1.05, 1.15), show_frame=False)

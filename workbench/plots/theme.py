@@ -1,0 +1,68 @@
+"""The one look of every figure: colours, sizes, and the hook that writes caveats under a plot."""
+
+import os
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+from bokeh.models import Title
+
+# Okabe and Ito's colours, which stay apart under every common colour blindness, then three of Tol's.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#882255", "#999933", "#332288")
+_CLASS_COLOURS = dict(zip(("left_hand", "right_hand", "feet", "tongue", "hands"), PALETTE, strict=False))
+NEUTRAL = "#888888"  # readable on light and dark pages
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+WIDTH, HEIGHT, SCALP = 560, 320, 250
+
+
+@cache
+def use_bokeh() -> None:
+    """Make HoloViews draw with Bokeh. A notebook gets the scripts inline, so that figures show offline."""
+    if "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
+        hv.extension("bokeh", inline=os.environ.get("BOKEH_RESOURCES", "inline") == "inline", logo=False)
+    else:
+        hv.Store.set_current_backend("bokeh")
+
+
+def class_colours(classes: Iterable[Any]) -> dict[str, str]:
+    """A colour for each class: the usual classes always get theirs, and others the next free one by name."""
+    names = sorted({str(name) for name in classes})
+    fixed = {name: _CLASS_COLOURS[name] for name in names if name in _CLASS_COLOURS}
+    free = [colour for colour in PALETTE if colour not in fixed.values()]
+    others = [name for name in names if name not in fixed]
+    return fixed | {name: free[index % len(free)] for index, name in enumerate(others)}
+
+
+def series_colours(column: str | None, names: Sequence[str]) -> dict[str, str]:
+    """Colours for the values of a column: by class, from the palette, or along a ramp if there are many."""
+    if column == "class":
+        return class_colours(names)
+    if len(names) > len(PALETTE):
+        return dict(zip(names, hv.plotting.util.process_cmap(SEQUENTIAL, len(names)), strict=True))
+    return dict(zip(names, PALETTE, strict=False))
+
+
+def plain_title(text: str, width: int = WIDTH) -> str:
+    """Wrap a title to a plot's width, and keep HoloViews from reading braces in it as a template."""
+    return textwrap.fill(text, max(20, (width - 70) // 8)).replace("{", "{{").replace("}", "}}")
+
+
+def finishing(notes: Sequence[str] = (), width: int = WIDTH) -> Callable[[Any, Any], None]:
+    """A hook that tidies a Bokeh figure and writes `notes` under it."""
+
+    def finish(plot: Any, element: Any) -> None:
+        figure = plot.state
+        figure.toolbar.logo, figure.toolbar.autohide = None, True
+        figure.axis.axis_label_text_font_style = "normal"
+        for legend in figure.legend:
+            legend.update(title="", border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt", padding=2)
+        if notes and not figure.select(name="caveats"):
+            text = textwrap.fill(" ".join(notes), (width - 110) // 6)
+            style = {"text_font_size": "8pt", "text_font_style": "normal", "text_color": NEUTRAL}
+            figure.add_layout(Title(text=text, name="caveats", **style), "below")
+
+    return finish
