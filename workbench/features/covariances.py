@@ -4,11 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.data import limits
 from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError
 from workbench.features.banks import Band
-from workbench.features.filters import band_pass
+from workbench.features.cache import COVARIANCES
+from workbench.features.filters import design_filter
+from workbench.features.kernels import filtered_covariances, time_first
 from workbench.features.windows import Window
 from workbench.files import storable
+from workbench.geometry.threads import chunks, parallel_map
+from workbench.progress import check_cancelled
+
+RIDGE = 1e-6  # uV^2, as in DFBRTS; it keeps average-referenced and flat data positive definite
+_RELATIVE_RIDGE = 1e-12  # of the trace: takes over where RIDGE would be lost to rounding
+_COLUMNS_PER_PASS = 48  # trials are filtered side by side until they fill about this many lanes
+_PASSES_PER_TASK = 4
 
 
 @storable
@@ -21,14 +32,72 @@ class CovariancePlan:
     filter: str = "butterworth-4"
 
 
+def add_ridge(covariances: np.ndarray) -> np.ndarray:
+    """Make sample covariances positive definite, in place."""
+    diagonal = np.einsum("...ii->...i", covariances)
+    diagonal += RIDGE + _RELATIVE_RIDGE * diagonal.sum(axis=-1, keepdims=True)
+    return covariances
+
+
 def band_covariances(trials: Trials, plan: CovariancePlan) -> np.ndarray:
-    """Positive definite covariances in uV^2, shape (trials, bands, windows, channels, channels)."""
-    n = trials.shape[1]
-    out = np.empty((len(trials), len(plan.bands), len(plan.windows), n, n))
-    for b, band in enumerate(plan.bands):
-        filtered = band_pass(trials.X, band, trials.sfreq, plan.filter)
-        for w, window in enumerate(plan.windows):
-            part = filtered[..., trials.samples(window)]
-            part = part - part.mean(axis=-1, keepdims=True)
-            out[:, b, w] = part @ part.mT / (part.shape[-1] - 1) + 1e-6 * np.eye(n)
+    """Positive definite covariances in uV^2, shape (trials, bands, windows, channels, channels).
+
+    Each trial loses its offset and is filtered causally from its first sample; the windows are cut afterwards.
+    """
+    _check_size(trials, plan)
+    filters = [design_filter((low, high), trials.sfreq, plan.filter) for low, high in plan.bands]
+    spans = [(cut.start, cut.stop) for cut in map(trials.samples, plan.windows)]
+    size = trials.shape[1]
+    out = np.empty((len(trials), len(filters), len(spans), size, size))
+    if len(trials) == 1:  # a live decision: never asked for twice
+        _compute(trials.X, filters, spans, np.ones((1, len(filters)), dtype=bool), out)
+        return out
+    digests, missing = trials.digests(), np.zeros(out.shape[:2], dtype=bool)
+
+    def keys(band: int, window: int, members: "range | np.ndarray") -> list[tuple[bytes, str]]:
+        recipe = repr((trials.shape[1:], trials.sfreq, plan.filter, *map(float, plan.bands[band]), spans[window]))
+        return [(digests[trial], recipe) for trial in members]
+
+    for band, window in np.ndindex(out.shape[1:3]):
+        found = COVARIANCES.get(keys(band, window, range(len(trials))))
+        absent = np.array([entry is None for entry in found], dtype=bool)
+        out[~absent, band, window] = np.frombuffer(b"".join(filter(None, found))).reshape(-1, size, size)
+        missing[:, band] |= absent
+    if missing.any():
+        _compute(trials.X, filters, spans, missing, out)
+        if out.nbytes <= COVARIANCES.limit:  # a larger request would only push itself out
+            for band, window in np.ndindex(out.shape[1:3]):
+                fresh = np.flatnonzero(missing[:, band])
+                COVARIANCES.put(keys(band, window, fresh), [out[trial, band, window].tobytes() for trial in fresh])
     return out
+
+
+def _compute(
+    X: np.ndarray, filters: list[np.ndarray], spans: list[tuple[int, int]], wanted: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` for each trial and band that is `wanted`."""
+    windows, pending = np.array(spans, dtype=np.int64), np.flatnonzero(wanted.any(axis=1))
+    per_pass = max(1, _COLUMNS_PER_PASS // X.shape[1])
+
+    def work(task: slice) -> None:
+        check_cancelled()
+        for part in chunks(task.stop - task.start, per_pass):
+            members = pending[task][part]
+            signal, bands = time_first(X[members]), np.flatnonzero(wanted[members].any(axis=0))
+            result = np.empty((len(bands), len(members), *out.shape[2:]))
+            for band, target in zip(bands, result, strict=True):
+                filtered_covariances(signal, filters[band], windows, target)
+            out[members, bands[:, None]] = add_ridge(result)
+
+    parallel_map(work, chunks(len(pending), per_pass * _PASSES_PER_TASK))
+
+
+def _check_size(trials: Trials, plan: CovariancePlan) -> None:
+    size, count = trials.shape[1], len(plan.bands) * len(plan.windows)
+    what = f"{len(plan.bands)} bands and {len(plan.windows)} windows of {size} channels"
+    remedy = "use fewer bands, windows or channels"
+    if (features := count * size * (size + 1) // 2) > limits.MAX_FEATURES:
+        raise WorkbenchError(f"{what} make {features:,} features, over the limit of {limits.MAX_FEATURES:,}; {remedy}.")
+    limits.check_array_size(
+        f"The covariances of {len(trials):,} trials in {what}", len(trials) * count * size**2, remedy
+    )

@@ -1,11 +1,15 @@
 """Functions of symmetric matrices. Each takes an array of shape (..., n, n) and works on the last two axes."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from workbench.errors import WorkbenchError
+from workbench.geometry.kernels import EXP, LOG, POWER, map_eigenvalues
+from workbench.geometry.threads import chunks, parallel_map
+
+_FEWEST_FOR_KERNEL = 4  # below this, most lanes would idle and LAPACK is faster
+_MATRICES_PER_TASK = 160
 
 
 def check_matrices(matrices: np.ndarray) -> np.ndarray:
@@ -23,28 +27,38 @@ def not_positive_definite() -> WorkbenchError:
     return WorkbenchError("A matrix is not positive definite; add a small multiple of the identity, or shrink it.")
 
 
-def _of_eigenvalues(
-    matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray], *, positive: bool = True
-) -> np.ndarray:
-    values, vectors = np.linalg.eigh(check_matrices(matrices))
-    if positive and not (values > 0).all():
+def _of_eigenvalues(matrices: np.ndarray, function: int, power: float = 1.0, *, strict: bool) -> np.ndarray:
+    matrices = check_matrices(matrices)
+    flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
+    if 0 < len(flat) < _FEWEST_FOR_KERNEL:
+        values, vectors = np.linalg.eigh(flat)
+        least, raised = values.min(), np.maximum(values, np.maximum(np.finfo(float).eps * values[:, -1:], 1e-280))
+        mapped = np.exp(values) if function == EXP else np.log(raised) if function == LOG else raised**power
+        out = (vectors * mapped[:, None]) @ vectors.mT
+    else:
+        out = np.empty_like(flat)
+        parts = chunks(len(flat), _MATRICES_PER_TASK)
+        least = min(
+            parallel_map(lambda part: map_eigenvalues(flat[part], function, power, out[part]), parts), default=1
+        )
+    if strict and not least > 0:
         raise not_positive_definite()
-    return (vectors * function(values)[..., None, :]) @ vectors.mT
+    return out.reshape(matrices.shape)
 
 
-def logm(matrices: np.ndarray) -> np.ndarray:
-    """Matrix logarithm of SPD matrices."""
-    return _of_eigenvalues(matrices, np.log)
+def logm(matrices: np.ndarray, *, strict: bool = True) -> np.ndarray:
+    """Matrix logarithm of SPD matrices. Unless `strict`, eigenvalues lost to rounding are raised, not refused."""
+    return _of_eigenvalues(matrices, LOG, strict=strict)
 
 
 def expm(matrices: np.ndarray) -> np.ndarray:
     """Matrix exponential of symmetric matrices."""
-    return _of_eigenvalues(matrices, np.exp, positive=False)
+    return _of_eigenvalues(matrices, EXP, strict=False)
 
 
 def powm(matrices: np.ndarray, power: float) -> np.ndarray:
     """Real power of SPD matrices."""
-    return _of_eigenvalues(matrices, lambda values: values**power)
+    return _of_eigenvalues(matrices, POWER, float(power), strict=True)
 
 
 def sqrtm(matrices: np.ndarray) -> np.ndarray:
@@ -59,7 +73,7 @@ def invsqrtm(matrices: np.ndarray) -> np.ndarray:
 
 def congruence(transform: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """W C W^T: the covariance of a signal of covariance C after mixing by W."""
-    return transform @ matrices @ transform.mT
+    return transform @ matrices @ np.ascontiguousarray(transform.mT)
 
 
 def geodesic(start: np.ndarray, end: np.ndarray, fraction: float) -> np.ndarray:

@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from workbench.errors import WorkbenchError
 from workbench.geometry.spd import check_matrices, congruence, expm, invsqrtm, logm, sqrtm, unvectorise, vectorise
+
+_TOLERANCE = 1e-7  # on the gradient's norm, which bounds the distance to the true mean
+_MAX_STEPS, _PATIENCE = 100, 6
 
 
 def tangent_vectors(matrices: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -15,17 +19,43 @@ def from_tangent(vectors: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return congruence(sqrtm(reference), expm(unvectorise(vectors)))
 
 
-def mean_and_tangents(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The Riemannian mean of SPD matrices (k, n, n), and their tangent vectors at it."""
-    mean = check_matrices(matrices).mean(axis=0)
-    for _ in range(50):
-        vectors = tangent_vectors(matrices, mean)
-        if np.linalg.norm(vectors.mean(axis=0)) < 1e-7:
-            break
-        mean = from_tangent(0.8 * vectors.mean(axis=0), mean)
-    return mean, vectors
-
-
 def riemann_mean(matrices: np.ndarray) -> np.ndarray:
     """The matrix with the least sum of squared Riemannian distances to SPD matrices (k, n, n)."""
-    return mean_and_tangents(matrices)[0]
+    return _descend(matrices)[0]
+
+
+def mean_and_tangents(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Riemannian mean of SPD matrices (k, n, n), and their tangent vectors at it, which its last step holds."""
+    mean, frame, logs = _descend(matrices)
+    return mean, vectorise(congruence(sqrtm(mean) @ frame.T, logs))
+
+
+def _descend(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the mean M, a frame W with W M W^T = I, and log(W C W^T) of each matrix.
+
+    Moving the frame carries gradients along, so successive ones can be compared: that gives Barzilai and Borwein's
+    step length, which converges where unit steps overshoot.
+    """
+    matrices = check_matrices(matrices)
+    if matrices.ndim != 3 or not len(matrices):
+        raise WorkbenchError(f"A mean needs matrices of shape (k, n, n), got shape {matrices.shape}.")
+    size = matrices.shape[-1]
+    frame, identity = invsqrtm(matrices.mean(axis=0)), np.eye(size)
+    previous, length, least, least_step = None, 1.0, np.inf, 0
+    for step in range(_MAX_STEPS):
+        logs = logm(congruence(frame, matrices), strict=step == 0)
+        gradient = logs.mean(axis=0)
+        if (norm := float(np.linalg.norm(gradient))) < least:
+            least, least_step = norm, step
+        if norm < _TOLERANCE or step - least_step >= _PATIENCE or step == _MAX_STEPS - 1:
+            break  # on ill-conditioned matrices, rounding can keep the gradient above the tolerance
+        scale = np.trace(gradient) / size * identity  # the determinant is found in one unit step
+        shape = gradient - scale
+        if previous is None:
+            spread = np.sqrt(max(np.square(logs).sum(axis=(1, 2)).mean() - norm**2, 1e-12) / (2 * size))
+            length = np.tanh(spread) / spread  # the inverse curvature at the typical gap between log eigenvalues
+        elif (change := np.vdot(previous - shape, previous - shape)) > 0:
+            length = float(np.clip(length * np.vdot(previous, previous - shape) / change, 0.02, 1))
+        frame, previous = expm(-(scale + length * shape) / 2) @ frame, shape
+    inverse = np.linalg.inv(frame)
+    return inverse @ inverse.T, frame, logs

@@ -1,0 +1,34 @@
+"""Spreading kernels that release the GIL over the cores."""
+
+import contextvars
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_inside_worker = contextvars.ContextVar("inside_worker", default=False)
+
+
+def thread_count() -> int:
+    """The cores this process may use, or `OMP_NUM_THREADS` if set, as study workers and clusters do."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    if asked.isdecimal() and int(asked):
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def parallel_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """`function` of each item, on threads. Calls made from within one stay on its thread."""
+    workers = min(thread_count(), len(items))
+    if workers < 2 or _inside_worker.get():
+        return [function(item) for item in items]
+    context = contextvars.copy_context()  # so that workers see a request to cancel
+    context.run(_inside_worker.set, True)
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(lambda item: context.copy().run(function, item), items))
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices of `size` that cover `count` items. They never depend on the cores, so neither does any rounding."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
