@@ -1,6 +1,7 @@
 """Channel names: one spelling for each electrode, named groups, and positions on the scalp."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any
@@ -22,6 +23,16 @@ _ELECTRODE = re.compile(
     r"(?:eeg[\s._:-]*)?(?P<row>[a-z]{1,3})(?P<column>z|(?:10|[1-9])h?)"
     r"(?:\s*[-_:]\s*(?:ref|le|ar|avg|car|a1|a2|m1|m2|a1a2))?[\s.]*"
 )
+_AUXILIARY = re.compile(
+    r"^(cq|eq|mot|pm|pow)[._]|(?<![a-z])("
+    r"[hvlr]?(eog|emg)[hvlr]?|ecg|ekg|gsr|eda|ppg|spo2|sao2|pleth|pulse|resp(iration)?|temp(erature)?|photic"
+    r"|(acc|accel|accelerometer|gyro|gyroscope|mag|magnetometer)[xyz]?|aux|misc|other|analog|digital"
+    r"|counter|index|sample|packet|battery|validation|interpolated|rawcq|quality|impedance"
+    r"|time|timestamps?|status|trig(ger)?|sti|stim|markers?|marker(index|type|valueint|hardware)|events?"
+    r"|epoch|trial|subject|session|run|unnamed|sampling"
+    r")(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 @lru_cache(maxsize=4096)
@@ -38,7 +49,33 @@ def normalise_names(names: Sequence[str]) -> list[str]:
     """Normalise names, except those that would then clash (`C3-A1` beside `C3-A2`)."""
     given = [str(name).strip() for name in names]
     clean = [normalise_name(name) for name in given]
-    return [new if clean.count(new) == 1 else old for old, new in zip(given, clean, strict=True)]
+    counts = Counter(clean)
+    return [new if counts[new] == 1 else old for old, new in zip(given, clean, strict=True)]
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Normalised names for the channels of a file, where some may be blank or repeated."""
+    met: Counter[str] = Counter()
+    distinct = []
+    for number, given in enumerate(normalise_names(names), 1):
+        name = base = given or f"ch{number}"
+        while met[name]:
+            met[base] += 1
+            name = f"{base} ({met[base]})"
+        met[name] += 1
+        distinct.append(name)
+    return distinct
+
+
+def is_electrode(name: str) -> bool:
+    """Whether a name, in any spelling, is that of a 10-5 electrode."""
+    match = _ELECTRODE.fullmatch(name.strip().lower())
+    return match is not None and match["row"] in _ROW_SPELLING
+
+
+def is_auxiliary(name: str) -> bool:
+    """Whether a name says that its channel is not EEG: eyes, heart, motion, counters, triggers and the like."""
+    return _AUXILIARY.search(name) is not None
 
 
 def numbered_names(count: int) -> list[str]:
@@ -96,6 +133,8 @@ def _find_channel(wanted: Any, names: Sequence[str], parameter: str, owner: str)
     folded, key = [name.casefold() for name in names], normalise_name(str(wanted)).casefold()
     if key in folded:
         return folded.index(key)
+    if key.isdecimal():  # a position, from a command line or a form
+        return _find_channel(int(key), names, parameter, owner)
     raise WorkbenchError(
         f"There is no channel {wanted!r} in {owner}{suggestion(wanted, names)}; choose from {listing(names, 64)}.",
         parameter,

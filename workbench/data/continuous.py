@@ -35,14 +35,8 @@ class Signal:
             return raw.get_data(indices, start, stop, verbose="error") * 1e6
 
         marks = raw.annotations
-        breaks = [
-            # EEGLAB gives a boundary the length of what was cut out, which the signal no longer holds.
-            (onset, onset + duration * (name.lower() == "bad_acq_skip"))
-            for onset, duration, name in zip(
-                marks.onset - raw.first_time, marks.duration, marks.description, strict=True
-            )
-            if is_break(name)
-        ]
+        spans = zip(marks.description, marks.onset - raw.first_time, marks.duration, strict=True)
+        breaks = [break_span(*span) for span in spans if is_break(span[0])]
         names = normalise_names(raw.ch_names)
         return cls(names, float(raw.info["sfreq"]), int(raw.n_times), read, not_good_eeg(raw.info), breaks)
 
@@ -50,6 +44,11 @@ class Signal:
 def is_break(annotation: str) -> bool:
     """Whether an annotation marks a place where two stretches were joined."""
     return _BREAK.fullmatch(annotation) is not None
+
+
+def break_span(annotation: str, onset: float, length: float) -> tuple[float, float]:
+    """Start and end of a break. EEGLAB gives a boundary the length of what was cut out, which is no longer there."""
+    return onset, onset + length * (annotation.lower() == "bad_acq_skip")
 
 
 def not_good_eeg(info: Any) -> dict[str, str]:

@@ -223,7 +223,7 @@ def prepare(trials: Trials, cut: Cut, name: str = "the data", left_out: Mapping[
 
 def loss_note(count: int, name: str, why: str) -> str:
     """The note for trials that were lost against the user's will. `wb.load` warns of these."""
-    return f"{_LOSS}{count} trial{'s' * (count != 1)} of {name}: {why}."
+    return f"{_LOSS}{count} trial{'' if count == 1 else 's'} of {name}: {why}."
 
 
 def is_loss(note: str) -> bool:

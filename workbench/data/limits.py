@@ -1,11 +1,18 @@
 """Limits on size, set above real use, so that a slip or a lying header is refused before anything is allocated."""
 
+from pathlib import Path
+
 from workbench.errors import WorkbenchError
 
 MAX_CHANNELS = 512
 MAX_SFREQ = 100_000.0
 MAX_TRIAL_SECONDS = 3600.0
 MAX_ARRAY_BYTES = 16 * 2**30
+MAX_TABLE_BYTES = 16 * 2**30
+MAX_HEADER_BYTES = 64 * 2**20
+MAX_COLUMNS = 2048
+MAX_FILES = 50_000
+MAX_PACKING = 1100  # zlib shrinks nothing by more
 MAX_DFB_LEVEL = 6
 MAX_FEATURES = 2_000_000
 
@@ -31,3 +38,28 @@ def check_trials_size(n_trials: int, n_channels: int, n_times: int) -> None:
         int(n_trials) * int(n_channels) * int(n_times),
         "load fewer people or channels, shorter trials, or resample",
     )
+
+
+def check_header(name: str, n_channels: int, promised_bytes: int, actual_bytes: int) -> None:
+    """Refuse a header that claims an absurd number of channels, or more data than its file holds."""
+    if not 0 < n_channels <= MAX_COLUMNS:
+        raise WorkbenchError(
+            f"The header of {name} claims {n_channels:,} channels, outside 1 to {MAX_COLUMNS:,}; export it again.",
+            "source",
+        )
+    if promised_bytes > actual_bytes:
+        raise WorkbenchError(
+            f"The header of {name} promises more data than is there, so the file is cut short or damaged; "
+            "copy or export it again.",
+            "source",
+        )
+
+
+def check_file_size(path: Path, limit: int) -> None:
+    """Refuse a file of over `limit` bytes."""
+    if (size := path.stat().st_size) > limit:
+        raise WorkbenchError(
+            f"{path.name} takes {size / 2**20:,.0f} MiB, over the limit of {limit / 2**20:,.0f} MiB for a file of "
+            "its kind; check that it is the right file, or split it.",
+            "source",
+        )

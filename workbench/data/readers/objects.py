@@ -1,0 +1,137 @@
+"""MNE objects, `Trials` and arrays in memory, as recordings."""
+
+from typing import Any
+
+import numpy as np
+
+from workbench.data import limits
+from workbench.data.channels import normalise_names
+from workbench.data.continuous import not_good_eeg
+from workbench.data.readers import arrays
+from workbench.data.readers.recording import Hints, Recording, blocks
+from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError, listing
+from workbench.progress import check_cancelled
+
+_TRIGGER_CHUNK = 100_000
+
+
+def read(item: Any, name: str, hints: Hints, labels: Any) -> Recording:
+    """Wrap whichever of them `item` is."""
+    if isinstance(item, Trials):
+        return _of_trials(item, name)
+    if hasattr(item, "event_id") and hasattr(item, "get_data"):
+        return of_epochs(item.copy().drop_bad(verbose="error") if not item.preload else item, name, "MNE epochs")
+    if hasattr(item, "annotations") and hasattr(item, "get_data"):
+        return of_raw(item, name, "MNE raw")
+    if isinstance(item, list | np.ndarray):
+        return arrays.of_array(item, name, hints, labels)
+    raise WorkbenchError(
+        f"The source is of type {type(item).__name__}; give a dataset's name, a path, an MNE object or an array.",
+        "source",
+    )
+
+
+def relabel(recording: Recording, labels: Any) -> None:
+    """Give ready-cut trials new labels: the values themselves, or the name of a metadata column."""
+    if isinstance(labels, str):
+        if recording.n_trials is None or labels not in recording.metadata:
+            columns = f" or one of {listing(recording.metadata)}" * bool(recording.metadata)
+            raise WorkbenchError(
+                f"{recording.name} has no column {labels!r}; give labels a list, a file{columns}.", "labels"
+            )
+        labels = recording.metadata[labels]
+    if recording.n_trials is not None:
+        recording.markers = arrays.as_labels(labels, recording.n_trials, recording.name)
+
+
+def of_raw(raw: Any, name: str, format: str, unit: str = "V") -> Recording:
+    """Wrap `mne.io.Raw`. `unit`, "V" or "uV", is the one its file is in."""
+    sfreq, scale = float(raw.info["sfreq"]), 1e6 if unit == "uV" else 1.0
+    recording = Recording(
+        name,
+        format,
+        normalise_names(raw.ch_names),
+        int(raw.n_times),
+        lambda indices, start, stop: raw.get_data(indices, start, stop, verbose="error") * scale,
+        sfreq,
+        unit,
+        not_good_eeg(raw.info),
+    )
+    texts, onsets = raw.annotations.description.tolist(), (raw.annotations.onset - raw.first_time) * sfreq
+    cues = recording.set_aside_spans(texts, onsets, raw.annotations.duration * sfreq)
+    marks = [(texts[index], onsets[index]) for index in cues]
+    marks += triggers(raw, low_bits_only=format == "BDF")
+    recording.set_markers([text for text, _ in marks], [onset for _, onset in marks])
+    return recording
+
+
+def triggers(raw: Any, low_bits_only: bool) -> list[tuple[str, float]]:
+    """The code and sample of each step of the trigger channels, except steps back to their resting level."""
+    channels = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
+    combined = [index for index in channels if raw.ch_names[index] in ("STI 014", "STI101")]
+    found = []
+    for channel in combined or channels:
+        codes = np.empty(raw.n_times, np.int32)
+        for start in range(0, raw.n_times, _TRIGGER_CHUNK):
+            check_cancelled()
+            stop = min(start + _TRIGGER_CHUNK, raw.n_times)
+            codes[start:stop] = np.nan_to_num(raw.get_data([channel], start, stop, verbose="error")[0]).round()
+        if low_bits_only:  # BioSemi keeps the amplifier's status in the bits above
+            codes &= 0xFFFF
+        starts, lengths = blocks(codes)
+        levels, level_of = np.unique(codes[starts], return_inverse=True)
+        commonest = levels[np.bincount(level_of, lengths).argmax()]
+        # A level that separates all the others is the resting one, even if it is not 0.
+        resting = commonest if 0 not in levels and (codes[starts] == commonest).sum() >= len(starts) // 2 else 0
+        found += [(str(codes[start]), float(start)) for start in starts if codes[start] != resting]
+    return found
+
+
+def of_epochs(epochs: Any, name: str, format: str, unit: str = "V") -> Recording:
+    """Wrap `mne.Epochs`."""
+    names, scale = {code: label for label, code in epochs.event_id.items()}, 1e6 if unit == "uV" else 1.0
+    limits.check_trials_size(1, len(epochs.ch_names), len(epochs.times))
+
+    def read(indices: np.ndarray) -> np.ndarray:
+        if not len(indices):
+            return np.empty((0, len(epochs.ch_names), len(epochs.times)))
+        return epochs.get_data(item=indices, verbose="error") * scale
+
+    return Recording(
+        name,
+        format,
+        normalise_names(epochs.ch_names),
+        len(epochs.times),
+        read,
+        float(epochs.info["sfreq"]),
+        unit,
+        not_good_eeg(epochs.info),
+        markers=np.array([str(names[code]) for code in epochs.events[:, 2]], dtype=object),
+        metadata=_columns(epochs.metadata),
+        n_trials=len(epochs.events),
+        tmin=float(epochs.tmin),
+    )
+
+
+def _of_trials(trials: Trials, name: str) -> Recording:
+    return Recording(
+        name,
+        "Trials",
+        list(trials.ch_names),
+        trials.shape[2],
+        trials.X.__getitem__,
+        trials.sfreq,
+        "uV",
+        markers=np.array([] if trials.y is None else trials.y.tolist(), dtype=object),
+        metadata=_columns(trials.metadata),
+        n_trials=len(trials),
+        tmin=trials.tmin,
+        simulated=trials.simulated,
+        truth=trials.truth,
+        notes=list(trials.notes),
+    )
+
+
+def _columns(frame: Any) -> dict[Any, np.ndarray]:
+    return {} if frame is None else {name: np.asarray(column) for name, column in frame.items()}

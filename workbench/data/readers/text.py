@@ -1,0 +1,269 @@
+"""Delimited text as people save it: any encoding, separator and decimal mark, with titles and blank rows."""
+
+import codecs
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from workbench.data import limits
+from workbench.errors import WorkbenchError
+from workbench.progress import check_cancelled
+
+MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEGACY = "cp1252"
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_NUMBER = re.compile(r"[+\u2212-]?([0-9][0-9.,'\u2019\xa0\u202f]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_HEAD_LINES, _LONGEST_LINE, _CELLS_AT_ONCE = 400, 200_000, 1_000_000
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number, in any country's spelling."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def encoding_of(path: Path, given: str | None) -> tuple[str, bool]:
+    """The encoding of a file, and whether it had to be assumed."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+        for mark, encoding in _MARKS:
+            if head.startswith(mark):
+                return encoding, False
+        if head.count(0) > len(head) // 4:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", False
+        if given:
+            return given, False
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while head:
+                decoder.decode(head)
+                head = file.read(2**20)
+        except UnicodeDecodeError:
+            return _LEGACY, True
+    return "utf-8", False
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a file is laid out. `titles` are the lines above the table, and `sample` its first rows."""
+
+    path: Path
+    encoding: str
+    separator: str
+    decimal: str
+    titles: list[str]
+    header: list[str] | None
+    first_row: int  # lines before the data
+    width: int
+    sample: list[list[str]]
+    notes: list[str]
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether most of the filled cells of a column are numbers, by the first rows."""
+        cells = [row[column] for row in self.sample if row[column].lower() not in MISSING]
+        return 2 * sum(map(is_number, cells)) >= len(cells)
+
+    def chunks(self, text_columns: list[int]) -> Iterator[pd.DataFrame]:
+        """The rows that are not blank, indexed by their line number. `text_columns` are left as text."""
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
+            for _ in range(self.first_row):
+                file.readline()
+            reader = pd.read_csv(
+                file,
+                sep=r"\s+" if self.separator == " " else self.separator,
+                decimal=self.decimal,
+                header=None,
+                names=range(self.width + 1),  # a spare column shows a row that is too long
+                index_col=False,
+                dtype=dict.fromkeys([*text_columns, self.width], object),
+                keep_default_na=False,
+                na_values=[""],
+                skipinitialspace=self.separator != "\t",
+                skip_blank_lines=False,
+                low_memory=False,
+                chunksize=max(_CELLS_AT_ONCE // self.width, 100),
+            )
+            try:
+                for chunk in reader:
+                    check_cancelled()
+                    chunk.index += self.first_row + 1
+                    if len(extra := stripped(chunk.pop(self.width)).dropna()):
+                        raise self._too_long(extra.index[0])
+                    if len(chunk := chunk.dropna(how="all")):
+                        yield chunk
+            except pd.errors.ParserError as error:
+                if line := re.search(r"fields in line (\d+)", str(error)):
+                    raise self._too_long(int(line[1]) + self.first_row) from None
+                raise WorkbenchError(f"{self.path.name} has a quote that is never closed; mend it.", "source") from None
+
+    def _too_long(self, line: int) -> WorkbenchError:
+        return WorkbenchError(
+            f"Line {line} of {self.path.name} has more than the {self.width} cells of the others; mend or delete it.",
+            "source",
+        )
+
+    def numbers(self, column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """A column as numbers, NaN where there is none, and which of its cells hold something else."""
+        if column.dtype.kind in "fiu":
+            return column.to_numpy(float), np.zeros(len(column), bool)
+        cells = stripped(column).fillna("").astype(str).str.replace("\u2212", "-")
+        group, decimal = "," if self.decimal == "." else ".", re.escape(self.decimal)
+        marks = f"[{group}'\u2019 \xa0\u202f]"
+        grouped = cells.str.fullmatch(rf"[+-]?[1-9][0-9]{{0,2}}({marks}[0-9]{{3}})+({decimal}[0-9]*)?")
+        plain = cells.where(~grouped, cells.str.replace(marks, "", regex=True)).str.replace(self.decimal, ".")
+        values = pd.to_numeric(plain.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+        return values, np.isnan(values) & ~cells.str.lower().isin(MISSING).to_numpy()
+
+    def not_a_number(self, column: pd.Series, wrong: np.ndarray, title: str) -> WorkbenchError:
+        """The error for the first of the `wrong` cells."""
+        line = column.index[wrong][0]
+        return WorkbenchError(
+            f"Line {line} of {self.path.name} holds {str(column[line])[:40]!r} in column {title!r}, "
+            "where a number should be; mend it or leave the cell empty.",
+            "source",
+        )
+
+
+def stripped(column: pd.Series) -> pd.Series:
+    """Cells as text without surrounding spaces; NaN where nothing is left."""
+    filled = column.dropna()
+    clean = filled.map({cell: str(cell).strip() or None for cell in filled.unique()})
+    return clean.astype(object).reindex(column.index)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    text = " ".join(line.split()) if separator == " " else line
+    try:
+        return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return [line]
+
+
+def _filled(row: list[str]) -> int:
+    """The length of a row without the empty cells at its end."""
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith(("#", "%", "//"))
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that cuts the last lines into the most numbers, the same count of cells in each."""
+
+    def merit(separator: str) -> tuple[bool, float]:
+        rows = [_split(line, separator) for line in lines[-30:]]
+        width, agreeing = Counter(map(len, rows)).most_common(1)[0]
+        cells = [cell for row in rows for cell in row if cell]
+        # Cut at its decimal commas, "1,5;2,5" also gives numbers, but leaves a separator inside a cell.
+        whole = sum(not re.search(r"[0-9][;\t|]|[;\t|]-?[0-9]|,[0-9]+ +-?[0-9]", cell) for cell in cells)
+        numbers = sum(map(is_number, cells))
+        return width > 1 and numbers > 0, whole / max(len(cells), 1) + agreeing / len(rows) / 10
+
+    best = max(_SEPARATORS, key=merit)
+    if merit(best)[0]:
+        return best
+    return next((mark for mark in _SEPARATORS[:-1] if all(mark in line for line in lines[-30:])), "\t")
+
+
+def _decimal_mark(rows: list[list[str]]) -> str:
+    votes: Counter[str] = Counter()
+    for cell in (cell for row in rows for cell in row if is_number(cell)):
+        mark = max(".,", key=cell.rfind)
+        if cell.count(mark) == 1:  # "1,234" may be a thousand, so it counts for little
+            votes[mark] += 1 if re.fullmatch(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}", cell) else 1000
+    return "," if votes[","] > votes["."] else "."
+
+
+def sniff(path: Path, encoding: str | None, fewest_numbers: int = 1) -> Layout:
+    """Work out the layout from the first lines. A row of data holds at least `fewest_numbers` numbers."""
+    encoding, assumed = encoding_of(path, encoding)
+    with path.open(encoding=encoding, errors="replace") as file:
+        head = list(itertools.islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _HEAD_LINES))
+    if any("\0" in line or len(line) == _LONGEST_LINE for line in head):
+        raise WorkbenchError(
+            f"{path.name} is not text with one sample a row; export it with the channels in columns.", "source"
+        )
+    lines = [line.rstrip("\n").lstrip("\ufeff") for line in head]
+    content = [line for line in lines if re.search(r"\w", line) and not _is_comment(line)]
+    separator = _separator(content) if content else ","
+    rows = [_split(line, separator) for line in lines]
+    counts = [0 if _is_comment(line) else sum(map(is_number, row)) for line, row in zip(lines, rows, strict=True)]
+    usual = float(np.median([count for count in counts if count] or [0]))
+    first = next(
+        (
+            index
+            for index, row in enumerate(rows)
+            if any(row) and not _is_comment(lines[index]) and counts[index] >= max(fewest_numbers, usual * 0.3)
+        ),
+        len(rows),
+    )
+    if first == len(rows):
+        raise NoRowsError(f"{path.name} holds no rows of numbers; check that it is the right file.", "source")
+    body = [row for line, row in zip(lines[first:], rows[first:], strict=True) if any(row) and not _is_comment(line)]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    used = Counter(map(_filled, body)).most_common(1)[0][0]
+
+    above = [index for index in range(first) if any(rows[index])]
+    fitting = [
+        index
+        for index in above[-2:]
+        if _filled(rows[index]) >= used
+        and 2 * sum(map(bool, rows[index])) >= used
+        and (not _is_comment(lines[index]) or (separator != " " and _filled(rows[index]) <= width))
+    ]
+    at = fitting[0] if len(fitting) == 2 and _is_units(rows[fitting[1]]) else fitting[-1] if fitting else None
+    header = None if at is None else [rows[at][0].lstrip("#%/ "), *rows[at][1:]]
+    if header is None and len(body) > 2 and _is_numbering(body[0]):
+        header, first, body = [f"ch{cell}" if cell else "" for cell in body[0]], first + 1, body[1:]
+    width = max(width, _filled(header or []), _filled(body[0]))
+    if width > limits.MAX_COLUMNS:
+        raise WorkbenchError(
+            f"{path.name} has {width:,} columns, over the limit of {limits.MAX_COLUMNS:,}; "
+            "export it with one sample a row and one channel a column.",
+            "source",
+        )
+    if header is not None and at is not None and len(fitting) == 2 and at == fitting[0]:
+        units = rows[fitting[1]] + [""] * width
+        header = [
+            f"{title} ({unit.strip('[]()')})" if unit else title for title, unit in zip(header, units, strict=False)
+        ]
+    return Layout(
+        path,
+        encoding,
+        separator,
+        _decimal_mark(body),
+        [lines[index] for index in above if index != at],
+        None if header is None else (header + [""] * width)[:width],
+        first,
+        width,
+        [(row + [""] * width)[:width] for row in body],
+        [f"{path.name} is not Unicode and was read as {_LEGACY} (encoding= sets another)."] * assumed,
+    )
+
+
+class NoRowsError(WorkbenchError):
+    """A table with a header at most."""
+
+
+def _is_units(row: list[str]) -> bool:
+    return 2 * sum(bool(re.fullmatch(r"[\[(]?([uµμmn]?v|m?s|sec)[\])]?", cell.lower())) for cell in row) >= len(row)
+
+
+def _is_numbering(row: list[str]) -> bool:
+    """Whether a row is the header 0, 1, 2, ... that pandas gives columns without names."""
+    cells = [cell for cell in row if cell]
+    return len(cells) > 2 and any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
