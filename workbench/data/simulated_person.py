@@ -15,8 +15,8 @@ N_MOTOR_AREAS = 5
 # How far each class (row) damps each motor area. A negative entry is a rise in the areas around the active one.
 _INVOLVEMENT = np.array(
     [
-        [1.0, 0.25, 0.0, 0.0, 0.1],
-        [0.25, 1.0, 0.0, 0.1, 0.0],
+        [1.0, 0.12, 0.0, 0.0, 0.1],
+        [0.12, 1.0, 0.0, 0.1, 0.0],
         [-0.1, -0.1, 1.0, 0.0, 0.0],
         [-0.2, -0.2, 0.0, 0.7, 0.7],
     ]

@@ -14,7 +14,7 @@ CUE_SECONDS = 2.5  # into each trial
 # Root mean square amplitudes in microvolts.
 _BACKGROUND, _SENSOR_NOISE, _MU, _BETA, _ALPHA, _MAINS = 10.0, 1.2, 7.0, 4.5, 6.0, 0.4
 # For the confounds: where each class makes the eyes look (right, up) and which muscle it tenses.
-_GAZE = np.array([[-1.0, 0.4], [1.0, -0.4], [0.0, -1.0], [0.0, 1.0]])
+_GAZE = np.array([[-1.0, 0.8], [1.0, -0.8], [0.0, -1.0], [0.0, 1.0]])
 _MUSCLES = ("FT7", "FT8", "Oz", "Fpz")
 
 
@@ -124,7 +124,7 @@ class Session:
         """A held gaze, with the tremor of small saccades, whose direction follows the class."""
         right, left, up = self._near(("AF8", "AF7", "AFz"), 0.45).T
         patterns = np.column_stack([right - left, up]) @ _GAZE.T
-        tremor = clock.noise(1, 1 / np.hypot(clock.frequencies, 15) ** 2, rng)
+        tremor = clock.noise(1, np.exp(-((clock.frequencies / 14) ** 2)), rng)
         effort = np.array([1.0, 0.25, 0.6, 1.5])[:, None]  # gives even one frontal channel a power for each class
         return _mix(patterns, (60 + 45 * effort * tremor) * self._by_class(clock, codes))
 
