@@ -1,19 +1,40 @@
 """LGL-BCI: a lightweight network on the SPD manifold."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import torch
+from sklearn.base import clone
 
 from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError, check_number
 from workbench.features.banks import Band
 from workbench.features.covariances import CovariancePlan
 from workbench.features.windows import Window
+from workbench.inspection.band_importance import (
+    band_gate_finding,
+    band_importance_finding,
+    band_ranks_finding,
+    own_class_evidence,
+)
+from workbench.inspection.finding import Finding
+from workbench.inspection.heads import head_diversity_finding, head_embedding_finding
+from workbench.inspection.selection import (
+    channel_selection_finding,
+    distances_finding,
+    selection_objective_finding,
+    size_finding,
+)
+from workbench.methods.base import finding
 from workbench.methods.controls import Control
 from workbench.methods.spd_network import BANDS, WINDOW_COUNT, SPDNetworkDecoder, segmented_plan
 from workbench.nn.lgl_bci import LGLNet
-from workbench.nn.training import Schedule
+from workbench.nn.training import Schedule, outputs
+from workbench.progress import report
 
 _PAPER_DIMENSIONS = 20
+_BY_DECISION = "The trials have no labels, so they are grouped by the class decoded."
 
 
 class LGLBCI(SPDNetworkDecoder):
@@ -25,8 +46,8 @@ class LGLBCI(SPDNetworkDecoder):
     Attributes
     ----------
     electrode_weights_ : dict
-        Each electrode's share of the evidence on the training trials. With `electrodes` set, these are the shares in
-        the first fit, which had every electrode.
+        Each electrode's share of the network's weight, best first. With `electrodes` set, these are the shares in the
+        first fit, which had every electrode.
     """
 
     name, title, family = "lgl-bci", "LGL-BCI", "paper"
@@ -96,6 +117,38 @@ class LGLBCI(SPDNetworkDecoder):
         gated = getattr(self, "settings_", {}).get("band_gate", self.band_gate)
         return ("power", "spatial", "selection", "heads", "convolution", *["gate"] * gated)
 
+    def best_electrodes(self, count: int) -> list[str]:
+        """The names of the `count` electrodes with the most weight, best first. Only training trials ranked them."""
+        self._check_fitted()
+        check_number("count", count, 1, len(self.electrode_weights_), integer=True)
+        return list(self.electrode_weights_)[:count]
+
+    def check_settings(self) -> None:
+        super().check_settings()
+        if self.dimensions and self.electrodes and self.dimensions > self.electrodes:
+            raise WorkbenchError(
+                f"dimensions is {self.dimensions} but only {self.electrodes} electrodes are kept; lower it.",
+                "dimensions",
+            )
+
+    def _fit(self, trials: Trials, codes: np.ndarray) -> None:
+        if self._fine_tuning or self.electrodes in (None, len(trials.ch_names)):
+            super()._fit(trials, codes)
+            return
+        check_number("electrodes", self.electrodes, 1, len(trials.ch_names))
+        weights = clone(self).set_params(electrodes=None).fit(trials).electrode_weights_
+        best = list(weights)[: self.electrodes]
+        self.fit(trials.pick([name for name in trials.ch_names if name in best]))
+        self.electrode_weights_: dict[str, float] = weights
+
+    def _fit_covariances(self, covariances: np.ndarray, codes: np.ndarray, trials: Trials) -> None:
+        super()._fit_covariances(covariances, codes, trials)
+        if self._fine_tuning and len(self.electrode_weights_) > len(trials.ch_names):
+            return  # the ranking that chose these electrodes stands
+        shares = self.network_.channel_weights(torch.from_numpy(self._inputs(covariances)), torch.from_numpy(codes))
+        ranked = sorted(zip(trials.ch_names, shares.tolist(), strict=True), key=lambda pair: -pair[1])
+        self.electrode_weights_ = dict(ranked)
+
     def _plan(self, trials: Trials) -> CovariancePlan:
         return segmented_plan(self.bands, self.window, self.windows, trials)
 
@@ -110,3 +163,90 @@ class LGLBCI(SPDNetworkDecoder):
     def _build_network(self) -> LGLNet:
         shape = len(self.plan_.bands), len(self.plan_.windows), len(self.layout_.ch_names), len(self.classes_)
         return LGLNet(*shape, self.settings_["dimensions"], self.settings_["heads"], self.settings_["band_gate"])
+
+    def _stage_output(self, trials: Trials, stage: str) -> torch.Tensor:
+        inputs = torch.from_numpy(self._inputs(self._covariances(trials)))
+        return outputs(self.network_, [inputs], stage).to(self.network_.device)
+
+    def _labels_or_decisions(self, trials: Trials) -> np.ndarray:
+        return self.predict(trials) if trials.y is None else trials.y
+
+    @torch.no_grad()
+    def _about_evidence(self, trials: Trials, describe: Callable[..., Finding]) -> Finding:
+        labels = self._labels_or_decisions(trials)
+        known = np.isin(labels, self.classes_)
+        if len(np.unique(labels[known])) < 2:
+            raise WorkbenchError("A band's evidence is a contrast of classes; inspect trials of two that were trained.")
+        scores = self.network_.band_scores(self._stage_output(trials, "convolution")).double().cpu().numpy()
+        evidence = own_class_evidence(scores[known], np.searchsorted(self.classes_, labels[known]))
+        return describe(evidence, labels[known], self.plan_.bands).noting(_BY_DECISION * (trials.y is None))
+
+    @torch.no_grad()
+    def _head_features(self, trials: Trials) -> np.ndarray:
+        return self.network_.head_features(self._stage_output(trials, "heads")).double().cpu().numpy()
+
+    @finding("band_importance")
+    def _band_importance(self, trials: Trials) -> Finding:
+        return self._about_evidence(trials, band_importance_finding)
+
+    @finding("band_ranks")
+    def _band_ranks(self, trials: Trials) -> Finding:
+        return self._about_evidence(trials, band_ranks_finding)
+
+    @finding("band_gate", when=lambda model: model.settings_["band_gate"])
+    def _band_gate(self, trials: Trials) -> Finding:
+        gates = self.network_.band_gates(self._stage_output(trials, "convolution")).numpy(force=True)
+        found = band_gate_finding(gates, self._labels_or_decisions(trials), self.plan_.bands)
+        return found.noting(_BY_DECISION * (trials.y is None))
+
+    @finding("channel_selection")
+    def _channel_selection(self, trials: Trials) -> Finding:
+        return channel_selection_finding(self.electrode_weights_, self.layout_.ch_names)
+
+    @finding("selection_objective")
+    def _selection_objective(self, trials: Trials) -> Finding:
+        objective = self.network_.selection_objective.numpy(force=True).astype(float)
+        return selection_objective_finding(objective, self.plan_.bands, self.settings_["dimensions"])
+
+    @finding("distances")
+    def _distances(self, trials: Trials) -> Finding:
+        matrices, bases = self._stage_output(trials, "spatial"), self.network_.selection
+        return distances_finding(matrices.double().cpu().numpy(), bases.double().cpu().numpy(), self.plan_.bands)
+
+    @finding("head_embedding")
+    def _head_embedding(self, trials: Trials) -> Finding:
+        return head_embedding_finding(self._head_features(trials), trials)
+
+    @finding("head_diversity", when=lambda model: model.settings_["heads"] > 1)
+    def _head_diversity(self, trials: Trials) -> Finding:
+        return head_diversity_finding(self._head_features(trials), trials)
+
+    @finding("accuracy_by_size")
+    def _accuracy_by_size(self, trials: Trials) -> Finding:
+        train, scored = _hold_out_last_third(trials)
+        everything, heads = self.layout_.ch_names, self.settings_["heads"]
+        largest = min(len(everything), _PAPER_DIMENSIONS)
+        sizes = sorted({math.ceil(largest * quarters / 4) for quarters in range(1, 5)})
+        designs = {f"dimensions, {count} head{'s' * (count > 1)}": (count, False) for count in sorted({1, heads})}
+        designs["best electrodes"] = (heads, True)
+        correct, parameters = np.zeros((2, len(designs), len(sizes)), dtype=int)
+        truth = scored.labels("Refitting")
+        for done, (row, column) in enumerate(np.ndindex(correct.shape)):
+            report("refitting", done, correct.size)
+            (count, pruned), size = list(designs.values())[row], sizes[column]
+            names = [name for name in everything if not pruned or name in self.best_electrodes(size)]
+            model = clone(self).set_params(preset="quick", electrodes=None, dimensions=size, heads=count)
+            correct[row, column] = np.sum(model.fit(train.pick(names)).predict(scored) == truth)
+            parameters[row, column] = model.n_parameters_
+        report("refitting", correct.size, correct.size)
+        return size_finding(correct, parameters, list(designs), sizes, len(train), truth)
+
+
+def _hold_out_last_third(trials: Trials) -> tuple[Trials, Trials]:
+    labels, held = trials.labels("Refitting"), np.zeros(len(trials), dtype=bool)
+    for label in trials.classes:
+        members = np.flatnonzero(labels == label)
+        if len(members) < 3:
+            raise WorkbenchError(f"Refitting needs 3 trials of each class, but {label!r} has {len(members)}; add more.")
+        held[members[-(len(members) // 3) :]] = True
+    return trials[~held], trials[held]
