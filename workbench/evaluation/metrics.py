@@ -3,16 +3,7 @@
 import numpy as np
 from scipy import stats
 
-
-def chance_threshold(n_trials: int, guess_rate: float, alpha: float = 0.05) -> float:
-    """The accuracy that guessing beats at most `alpha` of the time, by the binomial law (Combrisson, Jerbi 2015)."""
-    return float(stats.binom.ppf(1 - alpha, n_trials, guess_rate) / n_trials)
-
-
-def accuracy_interval(n_correct: int, n_trials: int) -> tuple[float, float]:
-    """Wilson's 95% interval."""
-    interval = stats.binomtest(n_correct, n_trials).proportion_ci(method="wilson")
-    return float(interval.low), float(interval.high)
+from workbench.inspection.chance import accuracy_interval, chance_threshold
 
 
 def score_predictions(truth: np.ndarray, predicted: np.ndarray, n_classes: int) -> dict[str, float]:

@@ -12,7 +12,10 @@ from workbench.inspection.confusion import confusion_finding
 from workbench.inspection.finding import SIMULATED, Finding, View, labelled
 from workbench.methods.base import NO_TEST_DATA
 
-HOW_TO_READ_SCORES = "Whiskers are 95% intervals. Guessing stays under the dashed line 19 times in 20, so a score below it shows nothing."
+HOW_TO_READ_SCORES = (
+    "Whiskers and shades are 95% intervals. Guessing stays under the dashed line 19 times in 20, "
+    "so a score below it shows nothing."
+)
 
 
 def score_line(row: "pd.Series | dict") -> str:

@@ -3,7 +3,7 @@
 Small matrices and recursive filters leave vector units idle, since each step needs the last. Giving each lane its
 own problem fills them. LLVM maps the type to whatever registers the processor has.
 
-`load(array, (i, j))` reads the `WIDTH` values that start at `array[i, j, 0...]`; like all of numba, it checks no bounds.
+`load(array, (i, j))` reads the `WIDTH` values from `array[i, j, 0...]` on. Like all of numba, it checks no bounds.
 """
 
 import operator

@@ -1,12 +1,45 @@
 """Mutual information between features and classes, by the nearest-neighbour estimator of Ross (2014)."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
-from sklearn.feature_selection import mutual_info_classif
+from scipy.special import digamma
+
+from workbench.inspection.finding import Finding, View, labelled
+
+_NEIGHBOURS = 3
 
 
-def mutual_information(features: np.ndarray, labels: np.ndarray, neighbours: int = 3) -> np.ndarray:
-    """Information in nats between each column of `features` (trials, columns) and `labels`."""
-    return mutual_info_classif(features, labels, n_neighbors=neighbours, random_state=0)
+def mutual_information(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Information in nats between each column of `features` (trials, columns) and `labels`.
+
+    This is scikit-learn's `mutual_info_classif`, which takes minutes on a filter bank's thousands of columns; in one
+    dimension, sorting finds the neighbours of all columns at once.
+    """
+    classes, counts = np.unique(labels, return_counts=True)
+    used = np.isin(labels, classes[counts > 1])
+    if (counts > 1).sum() < 2:
+        return np.zeros(features.shape[1])
+    columns, labels = (features[used] - features[used].mean(axis=0)).T, labels[used]
+    jitter = np.random.default_rng(0).standard_normal(columns.shape[1])  # parts tied values
+    columns = columns / np.maximum(columns.std(axis=1, keepdims=True), 1e-300) + 1e-10 * jitter
+    information, everyone = np.full(len(columns), digamma(len(labels))), np.sort(columns, axis=1)
+    for name, count in zip(classes[counts > 1], counts[counts > 1], strict=True):
+        own, k = np.sort(columns[:, labels == name], axis=1), min(_NEIGHBOURS, count - 1)
+        padded = np.pad(own, [(0, 0), (k, k)], constant_values=(-np.inf, np.inf))
+        # The k nearest neighbours are a run in sorted order: take the narrowest run around each point.
+        reaches = [
+            np.maximum(own - padded[:, i : i + count], padded[:, i + k :][:, :count] - own) for i in range(k + 1)
+        ]
+        radius = np.min(reaches, axis=0) - 1e-14  # the k-th neighbour itself is not counted
+        closer = [
+            np.searchsorted(row, high, "right") - np.searchsorted(row, low)
+            for row, low, high in zip(everyone, own - radius, own + radius, strict=True)
+        ]
+        information += (count * (digamma(k) - digamma(count)) - digamma(np.maximum(closer, 1)).sum(axis=1)) / len(
+            labels
+        )
+    return np.maximum(information, 0)
 
 
 def one_against_rest(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -14,3 +47,32 @@ def one_against_rest(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
     classes, flat = np.unique(labels), features.reshape(len(features), -1)
     distinct = [mutual_information(flat, labels == name) for name in classes[: 1 if len(classes) == 2 else None]]
     return np.broadcast_to(distinct, (len(classes), flat.shape[1])).reshape(-1, *features.shape[1:]) / np.log(2)
+
+
+def information_finding(stages: Mapping[str, tuple[Sequence[str], np.ndarray]], labels: np.ndarray) -> Finding:
+    """The information of the best term in each group; a stage is its groups' names and (trials, groups, terms)."""
+    rng = np.random.default_rng(0)
+    best = [one_against_rest(features, labels).max(axis=2) for _, features in stages.values()]
+    # The best of many terms is above zero by luck alone; one shuffle shows by how much.
+    luck = [
+        np.median(one_against_rest(features[:, :4], rng.permutation(labels)).max(axis=2))
+        for _, features in stages.values()
+    ]
+    sizes = [len(names) for names, _ in stages.values()]
+    data = labelled(
+        np.concatenate(best, axis=1),
+        "information",
+        "Mutual information",
+        {"class": np.unique(labels), "feature": [name for names, _ in stages.values() for name in names]},
+        "bits",
+        stage=("feature", np.repeat(list(stages), sizes)),
+        shuffled=("feature", np.repeat(luck, sizes)),
+    )
+    return Finding(
+        "Mutual information by stage",
+        "How much one feature tells about a class against the rest: each channel's log variance, then the best tangent "
+        "term of each band, then the best term of each CFC feature. The dashed line is the same with shuffled labels. "
+        "CFC features are learned linear mixtures of the bands, not phase-amplitude coupling.",
+        data,
+        [View("bars", x="feature", by="class", panel="stage", lines={"shuffled": "shuffled"})],
+    )

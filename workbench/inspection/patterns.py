@@ -62,3 +62,21 @@ def channel_importance_finding(patterns: np.ndarray, ch_names: Sequence[str]) ->
         labelled(strength / max(strength.sum(), 1e-300), "importance", "Share", {"channel": ch_names}),
         [View("scalp")],
     )
+
+
+def components_finding(
+    filters: np.ndarray, covariance: np.ndarray, classes: np.ndarray, ch_names: Sequence[str]
+) -> Finding:
+    """The patterns of spatial filters (contrasts, filters, channels) on signals of the given covariance."""
+    flat = filters.reshape(-1, filters.shape[-1])
+    patterns = flat @ covariance
+    peaks = patterns[np.arange(len(flat)), np.abs(patterns).argmax(axis=1)]
+    names = [f"{classes[code]} {number + 1}" for code, number in np.ndindex(filters.shape[:2])]
+    extremes = np.reshape(names, filters.shape[:2])[:, [0, -1] if len(filters) == 1 else [-1]].ravel()
+    return Finding(
+        "CSP components",
+        "Where on the scalp each component's source appears. A class's first component has the most power during that "
+        "class and its last the least, which is where imagery suppresses a rhythm.",
+        labelled(patterns / peaks[:, None], "pattern", "Share of the peak", {"component": names, "channel": ch_names}),
+        [View("scalp", panel="component", only={"component": list(extremes)}, signed=True)],
+    )

@@ -71,3 +71,7 @@ BAND = Control("band", "Pass band in Hz. By default 8-30.", options=[None], swee
 PENALTY = Control(
     "float", "Inverse strength of the penalty on the weights.", 1e-6, 1e6, sweep=[0.001, 0.01, 0.1, 1.0, 10.0]
 )
+BANDS = Control("bands", "Pass bands in Hz. By default the method's own, below Nyquist.", options=[None])
+WINDOWS = Control("windows", "Windows in seconds after the cue. By default the method's own.", options=[None])
+PAIRS = Control("int", "Pairs of CSP filters for each class, as far as the channels allow.", 1, 64, sweep=[1, 2, 3, 4])
+REDUCED = Control("int", "Principal components that ANOVA keeps, at most.", 1, 10_000, sweep=[5, 10, 20, 50])

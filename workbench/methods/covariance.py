@@ -30,6 +30,12 @@ def single_band_plan(band: Window | None, window: Window | None, trials: Trials)
     return CovariancePlan(bands, [resolve_window(window, trials)])
 
 
+def evidence(probabilities: np.ndarray) -> np.ndarray:
+    """Log odds of each class against the average class: a softmax head's scores, up to their mean."""
+    logs = np.log(np.maximum(probabilities, 1e-300))
+    return logs - logs.mean(axis=1, keepdims=True)
+
+
 class CovarianceDecoder(Decoder):
     """A decoder of covariances, shape (trials, bands, windows, channels, channels).
 
@@ -110,11 +116,10 @@ class CovarianceDecoder(Decoder):
             )
 
     def _activation_patterns(self, trials: Trials) -> np.ndarray:
-        log_odds = np.log(np.maximum(self.predict_proba(trials), 1e-300))
         power = channel_power(band_covariances(trials, self.plan_))
         for members in trials.groups("subject", "session").values():
             power[members] -= power[members].mean(axis=0)  # drift between sessions is no pattern of a class
-        return activation_patterns(power, log_odds - log_odds.mean(axis=1, keepdims=True))
+        return activation_patterns(power, evidence(self.predict_proba(trials)))
 
     @finding("patterns")
     def _patterns(self, trials: Trials) -> Finding:

@@ -38,7 +38,7 @@ def scalp(panel: Panel) -> hv.Overlay:
     rows = panel.rows[["channel", panel.value]].assign(x=x, y=y).dropna()
     image = _spreading(tuple(rows["channel"])) @ rows[panel.value].to_numpy(np.float32)
     angles = np.linspace(0, 2 * np.pi, 100)
-    outline = [np.column_stack([np.cos(angles), np.sin(angles)]), [(-0.12, 0.99), (0, 1.12), (0.12, 0.99)]]
+    outline = [np.column_stack([np.cos(angles), np.sin(angles)]), np.array([(-0.12, 0.99), (0, 1.12), (0.12, 0.99)])]
     layers = [
         hv.Image(image, bounds=(-1, -1, 1, 1)).opts(tools=[], **colour_scale(panel)),
         hv.Path(outline).opts(color=NEUTRAL, line_width=1.5),

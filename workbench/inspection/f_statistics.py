@@ -1,0 +1,196 @@
+"""How well a band separates the classes: the distance-based F statistic (Anderson 2001), as DMFBTSM uses it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.data.coercion import as_trials, check_usable
+from workbench.data.limits import check_array_size
+from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError, check_number, check_option
+from workbench.features.banks import Band, resolve_bands, uniform_bank
+from workbench.features.covariances import CovariancePlan, band_covariances
+from workbench.features.recentring import recentre_sessions
+from workbench.features.windows import Window, resolve_window, resolve_windows
+from workbench.files import storable
+from workbench.geometry.distance import pairwise_distances
+from workbench.geometry.tangent import mean_and_tangents
+from workbench.geometry.threads import parallel_map, thread_count
+from workbench.inspection.bands import by_band
+from workbench.inspection.finding import Finding, View, band_edges, labelled, span_labels
+from workbench.progress import report
+
+PARENT_BANK = uniform_bank(2, 40, 2)
+F_METRICS = ("riemann", "euclid", "tangent")
+_SLIDING_WINDOWS = [(start / 2, start / 2 + 1) for start in range(-2, 7)]
+_CORRECTED = "p-values come from shuffling labels within sessions, and are corrected for looking at every"
+
+
+@storable
+@dataclass(frozen=True)
+class FStatistics:
+    """F for each of several cells, its corrected p-value, and the F that any cell passes by luck 1 time in 20."""
+
+    f: np.ndarray
+    p_value: np.ndarray
+    threshold: float
+
+
+def squared_distances(covariances: np.ndarray, metric: str) -> np.ndarray:
+    """Squared distances between all pairs of covariances (k, n, n), by one of `F_METRICS`."""
+    check_array_size(f"The distances between {len(covariances):,} trials", 4 * len(covariances) ** 2, "use fewer")
+    if metric != "tangent":
+        return np.square(pairwise_distances(covariances, metric))
+    vectors = mean_and_tangents(covariances)[1]
+    products = vectors @ vectors.T
+    return np.maximum(np.add.outer(products.diagonal(), products.diagonal()) - 2 * products, 0)
+
+
+def class_weights(labellings: np.ndarray) -> np.ndarray:
+    """Class membership over the root of the class's size, shape (trials, labellings, classes)."""
+    members = labellings.T[..., None] == np.unique(labellings[0])
+    return members / np.sqrt(members.sum(axis=0))
+
+
+def f_ratios(squared: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """F for each labelling in `weights`. Each class's sum of squared distances is divided by its own size."""
+    n_trials, _, n_classes = weights.shape
+    # Taking out the mean distance keeps the small between-class sum exact enough in single precision.
+    level = squared.mean()
+    mixed = (squared - level).astype(weights.dtype) @ weights.reshape(n_trials, -1)
+    between = -np.einsum("tlc,tlc->l", mixed.reshape(weights.shape), weights).astype(float) / 2
+    within = n_trials * level / 2 - between
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.nan_to_num((between / (n_classes - 1)) / (within / (n_trials - n_classes)))
+
+
+def cell_distances(trials: Trials, plan: CovariancePlan, metric: str, recentre: bool = False) -> Iterator[np.ndarray]:
+    """Squared distances for each band and window in turn, holding only a few bands at a time."""
+    at_once = 2 * thread_count() if len(trials) < 1000 else 1
+    for start in range(0, len(plan.bands), at_once):
+        report("F statistics", start, len(plan.bands))
+        covariances = band_covariances(trials, CovariancePlan(plan.bands[start:][:at_once], plan.windows, plan.filter))
+        if recentre:
+            recentre_sessions(covariances, trials.groups("subject", "session").values())
+        cells = [covariances[:, band, window] for band, window in np.ndindex(covariances.shape[1:3])]
+        yield from parallel_map(lambda cell: squared_distances(cell, metric), cells)
+    report("F statistics", len(plan.bands), len(plan.bands))
+
+
+def f_statistics(
+    distances: Iterable[np.ndarray], trials: Trials, n_permutations: int, random_state: int | None
+) -> FStatistics:
+    """F of each matrix of squared distances, tested against the largest F of all cells under shuffled labels."""
+    check_number("n_permutations", n_permutations, 0, 100_000, integer=True)
+    codes = np.unique(trials.labels("The F statistic"), return_inverse=True)[1]
+    if len(codes) <= codes.max() + 1:
+        raise WorkbenchError("The F statistic needs more trials than classes; load more.")
+    labellings, rng = np.tile(codes, (n_permutations + 1, 1)), np.random.default_rng(random_state)
+    for members in trials.groups("subject", "session").values():
+        labellings[1:, members] = rng.permuted(labellings[1:, members], axis=1)
+    exact, shuffled = class_weights(labellings[:1]), class_weights(labellings).astype(np.float32)
+    observed, largest = [], np.zeros(n_permutations)
+    for squared in distances:
+        observed.append(f_ratios(squared, exact)[0])
+        largest = np.maximum(largest, f_ratios(squared, shuffled)[1:])
+    f = np.array(observed)
+    if not n_permutations:
+        return FStatistics(f, np.full(len(f), np.nan), np.nan)
+    as_large = (largest >= f[:, None] * (1 - 1e-4)).sum(axis=1)  # the slack lets ties survive rounding
+    return FStatistics(f, (1 + as_large) / (1 + n_permutations), float(np.quantile(largest, 0.95, method="higher")))
+
+
+def f_finding(statistics: FStatistics, bands: Sequence[Band], metric: str) -> Finding:
+    """One F a band: as bars, or as a tree if the bands overlap."""
+    data = by_band(statistics.f, "F", "F statistic", bands).assign_coords(p_value=("band", statistics.p_value))
+    data.attrs |= {"threshold": statistics.threshold, "metric": metric}
+    if len(set(data["row"].values)) > 1:
+        view, luck = View("bands", y="row"), f"An F above {statistics.threshold:.2f} is beyond luck (p < 0.05)."
+    else:
+        view = View("bars", x="band", lines={"p = 0.05": statistics.threshold})
+        luck = "Bars above the dashed line are beyond luck."
+    return Finding(
+        f"Class separation by band ({metric} distance)",
+        "F compares distances between classes with those within them; near 1 means no separation."
+        + f" {luck} The {_CORRECTED} band." * bool(np.isfinite(statistics.threshold)),
+        data,
+        [view],
+    )
+
+
+def band_f_statistics(
+    trials: Any,
+    metric: str = "riemann",
+    *,
+    bands: Sequence[Band] | None = None,
+    window: Window | None = None,
+    filter: str = "butterworth-2",
+    n_permutations: int = 999,
+    random_state: int | None = 0,
+) -> Finding:
+    """How well each band separates the classes. `.data` has one F a band, with the coordinate `p_value`.
+
+    F = (between / (classes - 1)) / (within / (trials - classes)), from the sums of squared distances between all pairs
+    of covariances. Use it on training trials: choosing bands with it is fitting.
+
+    Parameters
+    ----------
+    metric : {"riemann", "euclid", "tangent"}
+        "tangent" measures in the tangent space at the mean: close to "riemann", and much faster.
+    bands : list of (low, high), optional
+        By default 19 bands of 2 Hz from 2 to 40 Hz.
+    window : (start, stop), optional
+        By default 0.5 to 4 s after the cue.
+    n_permutations : int
+        Shuffles behind the p-values, which are corrected across bands by the largest F of each shuffle.
+    """
+    trials = _checked(trials, metric)
+    plan = CovariancePlan(resolve_bands(bands, PARENT_BANK, trials.sfreq), [resolve_window(window, trials)], filter)
+    statistics = f_statistics(cell_distances(trials, plan, metric), trials, n_permutations, random_state)
+    return f_finding(statistics, plan.bands, metric).about(trials)
+
+
+def f_map(
+    trials: Any,
+    metric: str = "tangent",
+    *,
+    bands: Sequence[Band] | None = None,
+    windows: Sequence[Window] | None = None,
+    n_permutations: int = 199,
+    random_state: int | None = 0,
+) -> Finding:
+    """`band_f_statistics` over bands and windows; by default 1 s windows, 0.5 s apart, from -1 to 4 s if present."""
+    trials = _checked(trials, metric)
+    inside = [span for span in _SLIDING_WINDOWS if trials.tmin - 1e-9 <= span[0] and span[1] <= trials.tmax + 1e-9]
+    windows = resolve_windows(windows, trials, inside or [(trials.tmin, trials.tmax)])
+    plan = CovariancePlan(resolve_bands(bands, PARENT_BANK, trials.sfreq), windows, "butterworth-2")
+    statistics = f_statistics(cell_distances(trials, plan, metric), trials, n_permutations, random_state)
+    axes, shape = {"band": span_labels(plan.bands), "window": span_labels(windows)}, (len(plan.bands), len(windows))
+    start, stop = np.array(windows).T
+    data = labelled(
+        statistics.f.reshape(shape),
+        "F",
+        "F statistic",
+        axes,
+        p_value=(tuple(axes), statistics.p_value.reshape(shape)),
+        start=("window", start),
+        stop=("window", stop),
+        **band_edges(plan.bands),
+    )
+    data.attrs |= {"threshold": statistics.threshold, "metric": metric}
+    luck = f" An F above {statistics.threshold:.2f} is beyond luck; the {_CORRECTED} cell."
+    return Finding(
+        "Class separation by band and window",
+        "Bright cells are where and when the classes differ; near 1 means no separation." + luck * bool(n_permutations),
+        data,
+        [View("heatmap", x="band", y="window")],
+    ).about(trials)
+
+
+def _checked(trials: Any, metric: str) -> Trials:
+    check_option("metric", metric, F_METRICS)
+    converted = as_trials(trials)
+    check_usable(converted)
+    return converted
