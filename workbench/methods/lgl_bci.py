@@ -20,7 +20,7 @@ from workbench.inspection.band_importance import (
 )
 from workbench.inspection.finding import Finding
 from workbench.inspection.heads import head_diversity_finding, head_embedding_finding
-from workbench.inspection.selection import (
+from workbench.inspection.subspace import (
     channel_selection_finding,
     distances_finding,
     selection_objective_finding,

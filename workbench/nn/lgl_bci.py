@@ -6,7 +6,7 @@ import torch
 from spd_learn.modules import BiMap
 from torch import Tensor, nn
 
-from workbench.features.selection import ITERATIONS, select_subspace, spread_sample
+from workbench.features.subspace import ITERATIONS, select_subspace, spread_sample
 from workbench.nn.network import Network
 from workbench.nn.spd_layers import BandBatchNorm, random_orthonormal, rectified_log, rectify
 from workbench.progress import check_cancelled, report
