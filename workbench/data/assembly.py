@@ -38,10 +38,12 @@ def assemble(sources: list[Source], request: Request) -> tuple[Trials, list[str]
         recording = open_source(source, request)
         for parameter, question in recording.unknown.items():
             raise WorkbenchError(question, parameter)
-        markers.update(count_markers(recording.markers))
+        markers.update(recording.counts)
         cues = find_cues(recording, source, request)
         if not len(cues):
-            without_cues.append((source.name, question_about_markers(recording)))
+            without_cues.append(
+                (source.name, question_about_markers(recording.name, recording.counts, recording.format))
+            )
         for parameter in SELECTION:
             met[parameter] |= dict.fromkeys(cues.values(parameter))
             if parameter in request.given:
@@ -120,6 +122,8 @@ def _cut(recording: Recording, cues: Cues, request: Request) -> Trials:
     )
     onsets = recording.onsets[cues.indices]
     trials = cut_raw(signal, onsets / sfreq, cues.labels, request.cut, cues.metadata, name)
+    if overlapping := int((np.diff(onsets) < last - first - 1).sum()):
+        notes.append(f"{overlapping} trials of {name} share samples with the next, which can inflate a score.")
     if recording.clock is not None:
         taken = recording.clock.seconds_between(onsets + first, onsets + last)
         if stretched := int((taken > _STRETCHED * (last - first) / sfreq + 0.1).sum()):

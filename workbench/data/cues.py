@@ -8,7 +8,6 @@ import numpy as np
 
 from workbench.data.markers import (
     GRAZ_HIDDEN_CUE,
-    count_markers,
     likely_events,
     marker_key,
     marker_name,
@@ -57,22 +56,20 @@ def class_of_marker(recording: Recording, request: Request) -> dict[Any, Any] | 
     return standard or {found: marker_name(name) for name in wanted for found in matching(name, markers)} or None
 
 
-def question_about_markers(recording: Recording) -> tuple[str, str]:
+def question_about_markers(name: str, counts: dict[str, int], format: str) -> tuple[str, str]:
     """The option to give, and why, when `class_of_marker` has no answer."""
-    name, counts = recording.name, count_markers(recording.markers)
     if not counts:
-        column = ", or name the column that holds them with marker_column=" * recording.format.endswith("table")
+        column = ", or name the column that holds them with marker_column=" * format.endswith("table")
         return "events_file", f"{name} holds no markers to cut trials at; give a table of them as events_file={column}."
     if GRAZ_HIDDEN_CUE in counts:
         return "labels", (
             f"{name} hides the class of {counts[GRAZ_HIDDEN_CUE]} cues (marker 783); give the file of true labels "
             "as labels=, or events={'783': 'unknown'} to do without."
         )
-    commonest = sorted(counts, key=lambda marker: -counts[marker])[:2]
-    example = likely_events(counts, name) or dict(zip(commonest, ("left_hand", "right_hand"), strict=False))
+    likely = likely_events(counts, Path(name).name)
     return "events", (
         f"{name} does not say which of its markers are classes ({marker_listing(counts)}); "
-        f"map them with events=, in the form {example!r}."
+        + (f"map them, probably with events={likely!r}." if likely else "map them with events={marker: class, ...}.")
     )
 
 
@@ -85,19 +82,22 @@ def marker_listing(counts: dict[str, int], limit: int = 16) -> str:
 def find_cues(recording: Recording, source: Source, request: Request) -> Cues:
     """Every cue of a recording, before people, sessions, runs and classes are chosen."""
     if recording.n_trials is not None and not len(recording.markers):
-        return Cues(np.arange(recording.n_trials), None, _metadata(recording, source, recording.n_trials))
+        return Cues(np.arange(recording.n_trials), None, find_origin(recording, source, recording.n_trials))
     classes = class_of_marker(recording, request)
     if classes is None and len(recording.markers):
-        parameter, question = question_about_markers(recording)
+        parameter, question = question_about_markers(recording.name, recording.counts, recording.format)
         raise WorkbenchError(question, parameter)
     indices = np.flatnonzero([marker in (classes or {}) for marker in recording.markers])
     if recording.n_trials is None:
         indices = indices[np.argsort(recording.onsets[indices], kind="stable")]
-    metadata = {name: column[indices] for name, column in _metadata(recording, source, len(recording.markers)).items()}
+    metadata = {
+        name: column[indices] for name, column in find_origin(recording, source, len(recording.markers)).items()
+    }
     return Cues(indices, np.array([(classes or {})[marker] for marker in recording.markers[indices]]), metadata)
 
 
-def _metadata(recording: Recording, source: Source, count: int) -> dict[Any, np.ndarray]:
+def find_origin(recording: Recording, source: Source, count: int) -> dict[Any, np.ndarray]:
+    """The metadata of `count` markers or trials. A file's name outranks a constant inside it."""
     columns = dict(recording.metadata)
     for field in FIELDS.values():
         inside = [marker_name(value) for value in columns.get(field, [])]

@@ -68,7 +68,9 @@ def reading(name: str, kind: str) -> Iterator[None]:
     """Turn any failure to parse the file `name` into a `WorkbenchError`."""
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of the libraries' warnings, those that matter become notes
+            # Of the libraries' warnings, those that matter become notes.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.filterwarnings("ignore", module="pymatreader|scipy|workbench.data.readers")
             yield
     except (WorkbenchError, Cancelled):
         raise

@@ -84,7 +84,8 @@ def triggers(raw: Any, low_bits_only: bool) -> list[tuple[str, float]]:
         commonest = levels[np.bincount(level_of, lengths).argmax()]
         # A level that separates all the others is the resting one, even if it is not 0.
         resting = commonest if 0 not in levels and (codes[starts] == commonest).sum() >= len(starts) // 2 else 0
-        found += [(str(codes[start]), float(start)) for start in starts if codes[start] != resting]
+        steps = starts[1:] if resting else starts
+        found += [(str(codes[start]), float(start)) for start in steps if codes[start] != resting]
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.data.channels import distinct_names, is_auxiliary
 from workbench.data.continuous import break_span, is_break
-from workbench.data.markers import tidy_markers
+from workbench.data.markers import count_markers, tidy_markers
 from workbench.data.readers.clock import Clock
 
 
@@ -68,6 +68,11 @@ class Recording:
     def eeg(self) -> list[str]:
         """The channels that are kept unless the user chooses."""
         return [name for name in self.names if name not in self.left_out]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How often each marker occurs."""
+        return count_markers(self.markers)
 
     def set_markers(self, markers: Iterable[Any], onsets: Any, lengths: Any = None, labelled: bool = False) -> None:
         """Replace the markers of a continuous recording."""

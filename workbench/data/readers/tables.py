@@ -107,6 +107,8 @@ def read(path: Path, name: str, hints: Hints) -> Recording:
         {columns.names[column]: why for column, why in columns.left_out.items() if column in columns.numeric},
         notes=list(layout.notes),
     )
+    if text := [n for c, n in enumerate(columns.names) if c not in (*columns.numeric, *columns.markers, columns.time)]:
+        recording.notes.append(f"Left out columns (text): {listing(text)}.")
     if rows.skipped:
         recording.notes.append(f"Passed over lines of {name} that hold no samples: {listing(rows.skipped)}.")
     if columns.time is not None:
