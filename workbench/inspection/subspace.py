@@ -1,88 +1,115 @@
-"""Findings about choosing bands by their F statistic, and about the weights that a linear classifier gives them."""
+"""What LGL-BCI's selection keeps, which electrodes it leans on, and what a smaller network would cost."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
-from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError
 from workbench.features.banks import Band
-from workbench.features.covariances import CovariancePlan
-from workbench.inspection.bands import by_band
-from workbench.inspection.embedding import trial_coordinates
+from workbench.features.subspace import spread_sample
+from workbench.geometry.distance import pairwise_distances
+from workbench.geometry.spd import congruence, logm
 from workbench.inspection.finding import Finding, View, labelled, span_labels
 
-
-def _mean_f(bands: Sequence[Band], parents: Sequence[Band], f: np.ndarray) -> np.ndarray:
-    low, high = np.array(parents).T
-    return np.array([f[(low < band[1]) & (high > band[0])].mean() for band in bands])
+_MATRICES_COMPARED = 24
 
 
-def selected_bands_finding(
-    parents: Sequence[Band], f: np.ndarray, top: Sequence[Band], merged: Sequence[Band], kept: Sequence[Band]
-) -> Finding:
-    """The three steps from F statistics to a filter bank."""
-    steps = {"top G": top, "merged": merged, "kept": kept}
-    parts = [by_band(_mean_f(bands, parents, f), "F", "Mean F statistic", bands) for bands in steps.values()]
-    data = xr.concat(parts, "band")
-    step = np.repeat(list(steps), [len(bands) for bands in steps.values()])
-    rows = [f"{row} Hz wide" if name == "kept" else name for name, row in zip(step, data["row"].values, strict=True)]
-    return Finding(
-        "Selected bands",
-        "The 2 Hz bands with the highest F are merged where they touch; the multi-scale bands that lie wholly inside a "
-        "merged range (the rows below) are the ones the decoder uses.",
-        data.assign_coords(step=("band", step), row=("band", rows, {"long_name": "Step"})),
-        [View("bands", y="row")],
+def channel_selection_finding(weights: Mapping[str, float], kept: Sequence[str]) -> Finding:
+    """The `weights` of the electrodes, best first, and whether the decoder `kept` each."""
+    names = list(weights)
+    data = labelled(
+        list(weights.values()),
+        "weight",
+        "Share of the weight",
+        {"channel": names},
+        rank=("channel", np.arange(len(names)) + 1),
+        kept=("channel", np.isin(names, kept)),
     )
-
-
-def distance_matrix_finding(distances: np.ndarray, trials: Trials, band: str) -> Finding:
-    """Distances between all trials, sorted by class."""
-    order = np.argsort(trials.labels("The distance matrix"), kind="stable")
-    shown = distances[np.ix_(order, order)]
-    np.fill_diagonal(shown, np.nan)  # zeros would use up the colour scale
-    classes, counts = np.unique(trials.y, return_counts=True)
-    blocks = ", ".join(f"{name} to {end - 1}" for name, end in zip(classes, counts.cumsum(), strict=True))
-    axes = {"trial": range(len(order)), "other": range(len(order))}
-    data = labelled(shown, "distance", "Distance", axes, **trial_coordinates(trials[order]))
-    data["trial"].attrs["long_name"] = data["other"].attrs["long_name"] = "Trials sorted by class"
+    dropped = len(kept) < len(names)
     return Finding(
-        f"Distances between trials, {band} Hz",
-        f"Trials are sorted by class ({blocks}). Darker blocks on the diagonal are classes whose trials resemble each "
-        "other; a bright cross is an outlying trial.",
+        "Channel selection",
+        "The selection keeps mixtures of electrodes, so each electrode is ranked by its weight through all the maps "
+        "from the input to the class scores, on the training trials. Set electrodes=k to fit again on the best k. A "
+        "weight may only cancel noise; the scalp patterns show where the activity is.",
         data,
-        [View("heatmap", x="trial", y="other")],
+        [View("scalp")],
+    ).noting(f"These weights are of the first fit; the decoder kept the best {len(kept)} electrodes." * dropped)
+
+
+def selection_objective_finding(objective: np.ndarray, bands: Sequence[Band], dimensions: int) -> Finding:
+    """The `objective` (bands, iterations) of the selection."""
+    axes = {"band": span_labels(bands), "iteration": np.arange(objective.shape[1]) + 1}
+    return Finding(
+        f"Selection of {dimensions} dimensions",
+        "The agreement of tangent with geodesic distances between training trials (the paper's equation 14), as a "
+        "share of that with every dimension kept. It should level off in a few iterations. It uses no labels, so a "
+        "low share need not cost accuracy.",
+        labelled(objective, "objective", "Share of the full objective", axes),
+        [View("curve", x="iteration", by="band")],
     )
 
 
-def band_accuracy_finding(
-    bands: Sequence[Band], accuracy: np.ndarray, n_trials: int, chance: float, parents: Sequence[Band], f: np.ndarray
+def distances_finding(matrices: np.ndarray, bases: np.ndarray, bands: Sequence[Band]) -> Finding:
+    """Distances between SPD `matrices` (trials, bands, windows, n, n), and within the `bases` (bands, n, m)."""
+    if len(matrices) < 3:
+        raise WorkbenchError(f"Comparing distances needs at least 3 trials, got {len(matrices)}; inspect more.")
+    by_band = matrices.swapaxes(0, 1).reshape(len(bands), -1, *matrices.shape[-2:])
+    sample = by_band[:, spread_sample(by_band.shape[1], _MATRICES_COMPARED)]
+    pairs = np.triu_indices(sample.shape[1], 1)
+    geodesic = [pairwise_distances(band)[pairs] for band in sample]
+    tangent = [pairwise_distances(band, "euclid")[pairs] for band in congruence(bases.mT[:, None], logm(sample))]
+    axes = {"band": span_labels(bands), "pair": np.arange(len(pairs[0]))}
+    data = xr.Dataset(
+        {
+            "geodesic": labelled(geodesic, "geodesic", "Geodesic distance", axes),
+            "tangent": labelled(tangent, "tangent", "Tangent distance after selection", axes),
+        }
+    )
+    data.coords["correlation"] = xr.corr(data["geodesic"], data["tangent"], "pair").drop_attrs()
+    return Finding(
+        f"Geodesic against tangent distance (median r = {np.median(data['correlation']):.2f})",
+        "Each point is a pair of covariances of one band from these trials. A narrow rising cloud means that the "
+        "selected dimensions keep the geometry; r is the correlation within a band. The tangent distance is never the "
+        "longer, and falls further short the more dimensions are dropped.",
+        data,
+        [View("points", x="geodesic", value="tangent", by="band")],
+    )
+
+
+def size_finding(
+    correct: np.ndarray,
+    parameters: np.ndarray,
+    designs: Sequence[str],
+    sizes: Sequence[int],
+    n_trained: int,
+    scored: np.ndarray,
 ) -> Finding:
-    """Accuracy of each band alone beside its F (figure 5 of DMFBTSM)."""
-    columns = {
-        "accuracy": by_band(accuracy, "accuracy", "Accuracy", bands),
-        "F": by_band(_mean_f(bands, parents, f), "F", "Mean F statistic", bands),
+    """Refits (designs, sizes), each with so many `parameters` and `correct` decisions of the labels `scored`."""
+    axes, total = {"design": designs, "size": sizes}, len(scored)
+    intervals = [stats.binomtest(count, total).proportion_ci(method="wilson") for count in correct.flat]
+    low, high = np.transpose(intervals).reshape(2, *correct.shape)
+    variables = {
+        "accuracy": ("Accuracy", correct / total),
+        "accuracy_low": ("95% interval from", low),
+        "accuracy_high": ("95% interval to", high),
+        "parameters": ("Trained weights", parameters),
     }
+    data = xr.Dataset({name: labelled(values, name, label, axes) for name, (label, values) in variables.items()})
+    data["size"].attrs["long_name"] = "Dimensions or electrodes kept"
+    commonest = np.unique(scored, return_counts=True)[1].max() / total
+    chance = {"chance threshold": float(stats.binom.ppf(0.95, total, commonest) / total)}
+    interval = ("accuracy_low", "accuracy_high")
+    split = f"Refitted on {n_trained} inspected trials, the first two thirds of each class; scored on the last {total}."
     return Finding(
-        "Accuracy of each band beside its F",
-        f"Each 4 Hz band decodes these {n_trials} trials alone, in folds of consecutive trials. If F is a good guide, "
-        "the two rise together. This explains the choice of bands; it is not the decoder's score.",
-        xr.Dataset(columns),
+        "Accuracy against size",
+        "Each point is a new network on the quick schedule, with fewer selected dimensions (the paper's figures 4 and "
+        "5) or only the best electrodes, as the decoder ranked them on its own training trials. The shade is a 95% "
+        "interval. Choosing a size here is tuning: these trials are then no test of it.",
+        data,
         [
-            View("bars", x="band", value="F", title="F statistic"),
-            View("bars", x="band", value="accuracy", lines={"chance": chance}, title=f"Accuracy ({n_trials} trials)"),
+            View("curve", x="size", value="accuracy", by="design", interval=interval, lines=chance, title="By size"),
+            View("points", x="parameters", value="accuracy", by="design", lines=chance, title="By parameter count"),
         ],
-    )
-
-
-def weight_finding(plan: CovariancePlan, weights: np.ndarray) -> Finding:
-    """The share of a linear classifier's squared weights (classes, features) in each band and window."""
-    energy = np.square(weights).reshape(len(weights), len(plan.bands), len(plan.windows), -1).sum(axis=(0, 3))
-    axes = {"band": span_labels(plan.bands), "window": span_labels(plan.windows)}
-    return Finding(
-        "Classifier weight by band and window",
-        "The share of the squared weights that falls on each band and window. A large weight may only be cancelling "
-        "noise; the scalp patterns show what the signal itself does.",
-        labelled(energy / max(energy.sum(), 1e-300), "weight", "Share of weight", axes),
-        [View("heatmap", x="band", y="window")],
-    )
+    ).noting(split)
