@@ -47,6 +47,13 @@ class NetworkDecoder(Decoder):
         "max_epochs": Control("int", "Passes over the training trials. By default the preset's.", 1, 100_000, [None]),
         "batch_size": Control("int", "Trials in each step. By default the preset's.", 2, 65_536, [None]),
         "learning_rate": Control("float", "Adam's step size. By default the preset's.", 1e-8, 1e3, [None]),
+        "validation_fraction": Control(
+            "float",
+            "Share of the training trials that chooses the best epoch. By default the preset's.",
+            0,
+            0.9,
+            [None],
+        ),
         "device": Control("text", "'auto' (CUDA if present), 'cpu', or a torch device such as 'cuda:1'."),
     }
     test_settings = {"max_epochs": 10}
@@ -157,13 +164,15 @@ class NetworkDecoder(Decoder):
             given["max_steps"] = None
         return dataclasses.replace(self.schedules[self.preset], **given)
 
-    def _train_network(self, inputs: Sequence[np.ndarray], codes: np.ndarray) -> None:
+    def _train_network(
+        self, inputs: Sequence[np.ndarray], codes: np.ndarray, target: Sequence[np.ndarray] = ()
+    ) -> None:
         rng, schedule, device = np.random.default_rng(self.random_state), self._schedule(), resolve_device(self.device)
         with seeded(int(rng.integers(2**62))):
             network = self._build_network().to(device)
         if self._fine_tuning is not None:
             self._pass_weights_to(network)
-        self.history_ = train(network, _tensors(inputs), codes, schedule, rng)
+        self.history_ = train(network, _tensors(inputs), codes, schedule, rng, _tensors(target))
         self.network_ = network
         self.n_parameters_ = sum(weights.numel() for weights in network.parameters() if weights.requires_grad)
         self.settings_ |= dataclasses.asdict(schedule) | {"epochs": len(self.history_["loss"]), "device": str(device)}

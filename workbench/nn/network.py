@@ -18,7 +18,10 @@ class Network(nn.Module):
         return scores
 
     def loss(self, inputs: Sequence[Tensor], labels: Tensor) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
-        """The training loss of a batch, its class scores, and further terms to record in the history."""
+        """The training loss of a batch, its class scores, and further terms to record in the history.
+
+        If training was given target trials, some of them follow the labelled trials in each of `inputs`.
+        """
         scores = self(*inputs)
         return nn.functional.cross_entropy(scores, labels), scores, {}
 
@@ -32,3 +35,14 @@ class Network(nn.Module):
     def device(self) -> torch.device:
         """Where the weights are."""
         return next(self.parameters()).device
+
+
+def log_power(signals: Tensor) -> Tensor:
+    """The logarithm of the mean square over the last axis."""
+    return torch.log(signals.square().mean(-1) + 1e-6)
+
+
+@torch.no_grad()
+def limit_norm(weight: Tensor, limit: float) -> None:
+    """Shrink, in place, each filter whose norm is above `limit`."""
+    weight.renorm_(2, 0, limit)

@@ -4,7 +4,7 @@ import copy
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -101,9 +101,17 @@ def outputs(network: Network, inputs: Sequence[Tensor], stage: str | None = None
 
 
 def train(
-    network: Network, inputs: Sequence[Tensor], codes: np.ndarray, schedule: Schedule, rng: np.random.Generator
+    network: Network,
+    inputs: Sequence[Tensor],
+    codes: np.ndarray,
+    schedule: Schedule,
+    rng: np.random.Generator,
+    target: Sequence[Tensor] = (),
 ) -> dict[str, np.ndarray]:
-    """Train in place on the network's device, and leave it in evaluation mode. Return each figure by epoch."""
+    """Train in place on the network's device, and leave it in evaluation mode. Return each figure by epoch.
+
+    `target` holds the inputs of unlabelled trials, of which a random few join every batch.
+    """
     kept, held = validation_split(codes, schedule.validation_fraction, rng)
     labels = torch.as_tensor(codes, dtype=torch.long)
     held_inputs, held_labels = [tensor[held] for tensor in inputs], labels[held]
@@ -116,14 +124,14 @@ def train(
     epochs = schedule.epochs(len(labels))
     for epoch in range(epochs):
         optimiser.param_groups[0]["lr"] = schedule.rate(epoch, epochs)
-        figures = _run_epoch(network, optimiser, inputs, labels, schedule.batches(len(labels)), epoch, rng)
-        if len(held):
-            scores = outputs(network.eval(), held_inputs)
-            figures["validation_loss"] = torch.nn.functional.cross_entropy(scores, held_labels).item()
-            figures["validation_accuracy"] = (scores.argmax(1) == held_labels).double().mean().item()
-            if figures["validation_loss"] < best_loss:
-                best_loss, best_epoch = figures["validation_loss"], epoch
-                best_weights = copy.deepcopy(network.state_dict())
+        with _watching_divergence(epoch):
+            network.train().before_epoch(epoch, inputs)
+            figures = _run_epoch(network, optimiser, _batches(inputs, labels, target, schedule, rng), rng)
+            if len(held):
+                figures |= _validate(network, held_inputs, held_labels)
+        if figures.get("validation_loss", math.inf) < best_loss:
+            best_loss, best_epoch = figures["validation_loss"], epoch
+            best_weights = copy.deepcopy(network.state_dict())
         for name, figure in figures.items():
             history[name].append(figure)
         stalled = bool(len(held)) and schedule.patience is not None and epoch - best_epoch >= schedule.patience
@@ -132,42 +140,67 @@ def train(
             break
     if best_weights is not None:
         network.load_state_dict(best_weights)
-    network.eval().zero_grad()
+    with _watching_divergence(epoch):  # no loss has yet seen the last step
+        _finite(outputs(network.eval(), [tensor[:2] for tensor in inputs]).sum())
+    network.zero_grad()
     return {name: np.array(figures) for name, figures in history.items()}
+
+
+def _batches(
+    inputs: Sequence[Tensor], labels: Tensor, target: Sequence[Tensor], schedule: Schedule, rng: np.random.Generator
+) -> Iterator[tuple[list[Tensor], Tensor]]:
+    for members in torch.from_numpy(rng.permutation(len(labels))).tensor_split(schedule.batches(len(labels))):
+        batch = [tensor.index_select(0, members) for tensor in inputs]
+        if target:
+            drawn = rng.choice(len(target[0]), min(len(members), len(target[0])), replace=False)
+            batch = [torch.cat([source, other[drawn]]) for source, other in zip(batch, target, strict=True)]
+        yield batch, labels[members]
 
 
 def _run_epoch(
     network: Network,
     optimiser: torch.optim.Optimizer,
-    inputs: Sequence[Tensor],
-    labels: Tensor,
-    batches: int,
-    epoch: int,
+    batches: Iterable[tuple[list[Tensor], Tensor]],
     rng: np.random.Generator,
 ) -> dict[str, float]:
-    device, totals = network.device, defaultdict[str, float](float)
-    network.train().before_epoch(epoch, inputs)
-    for members in torch.from_numpy(rng.permutation(len(labels))).tensor_split(batches):
+    device, totals, count = network.device, defaultdict[str, float](float), 0
+    for inputs, labels in batches:
         check_cancelled()
-        batch, truth = [tensor.index_select(0, members).to(device) for tensor in inputs], labels[members].to(device)
+        batch, truth = [tensor.to(device) for tensor in inputs], labels.to(device)
         optimiser.zero_grad()
-        try:
-            with seeded(int(rng.integers(2**62)), device):
-                loss, scores, terms = network.loss(batch, truth)
-        except torch.linalg.LinAlgError as error:
-            raise _diverged(epoch) from error
-        if not math.isfinite(loss.item()):
-            raise _diverged(epoch)
+        with seeded(int(rng.integers(2**62)), device):
+            loss, scores, terms = network.loss(batch, truth)
+        _finite(loss)
         loss.backward()
         optimiser.step()
         network.after_step()
+        count += len(truth)
         for name, term in ({"loss": loss, "accuracy": (scores.argmax(1) == truth).float().mean()} | terms).items():
-            totals[name] += term.item() * len(members) / len(labels)
-    return dict(totals)
+            totals[name] += term.item() * len(truth)
+    return {name: total / count for name, total in totals.items()}
 
 
-def _diverged(epoch: int) -> WorkbenchError:
-    return WorkbenchError(
-        f"The loss stopped being finite in epoch {epoch + 1}; lower learning_rate, or check the data with wb.quality.",
-        "learning_rate",
-    )
+def _validate(network: Network, inputs: Sequence[Tensor], labels: Tensor) -> dict[str, float]:
+    scores = outputs(network.eval(), inputs)
+    return {
+        "validation_loss": _finite(torch.nn.functional.cross_entropy(scores, labels)),
+        "validation_accuracy": (scores.argmax(1) == labels).double().mean().item(),
+    }
+
+
+def _finite(figure: Tensor) -> float:
+    if not math.isfinite(number := figure.item()):
+        raise FloatingPointError
+    return number
+
+
+@contextmanager
+def _watching_divergence(epoch: int) -> Iterator[None]:
+    try:
+        yield
+    except (FloatingPointError, torch.linalg.LinAlgError) as error:
+        raise WorkbenchError(
+            f"The loss stopped being finite in epoch {epoch + 1}; "
+            "lower learning_rate, or check the data with wb.quality.",
+            "learning_rate",
+        ) from error
