@@ -53,7 +53,7 @@ def band_gate_finding(gates: np.ndarray, labels: np.ndarray, bands: Sequence[Ban
         "the paper's figure 7. All start at 0.5. The layers around the gate can make up for it, so a high weight does "
         "not prove that a band informs: band_importance measures that.",
         xr.Dataset({"gate": means, "share": _rank_shares(gates, labels, bands)}),
-        [View("bars", x="band", value="gate", by="class", only={"rank": [1]}, title="Mean weight"), _RANK_MAP],
+        [View("bars", x="band", value="gate", by="class", title="Mean weight"), _RANK_MAP],
     )
 
 

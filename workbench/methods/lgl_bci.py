@@ -73,7 +73,7 @@ class LGLBCI(SPDNetworkDecoder):
         ),
         "bands": BANDS,
     }
-    schedules = {"paper": Schedule(100, 64), "quick": Schedule(30, 32, anneal=True, max_steps=270)}
+    schedules = {"paper": Schedule(100, 64), "quick": Schedule(30, 32, 3e-3, anneal=True, max_steps=180)}
     test_settings = {"bands": [(8, 12), (12, 16), (16, 20)], "heads": 2, "max_epochs": 8, "learning_rate": 0.01}
     matrix_stages = ("spatial", "selection")
     network_: LGLNet

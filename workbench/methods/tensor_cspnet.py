@@ -19,7 +19,7 @@ class TensorCSPNet(SPDNetworkDecoder):
 
     name, title = "tensor-cspnet", "Tensor-CSPNet"
     controls = {"windows": WINDOW_COUNT, "bands": BANDS}
-    schedules = {"paper": Schedule(60, 32), "quick": Schedule(25, 32, anneal=True, max_steps=225)}
+    schedules = {"paper": Schedule(50, 29), "quick": Schedule(25, 32, anneal=True, max_steps=225)}
     test_settings = {"bands": [(8, 12), (12, 16), (16, 20)], "max_epochs": 10, "learning_rate": 0.01}
 
     def __init__(
