@@ -82,7 +82,19 @@ class Sweep:
         )
         if len(others) > 2:
             raise WorkbenchError("A sweep of over three parameters cannot be drawn; use its scores table.")
-        views = [View("heatmap", x=first, y=others[0], panel=others[1] if len(others) > 1 else None)] if others else []
+        views = (
+            [
+                View(
+                    "heatmap",
+                    x=first,
+                    y=others[0],
+                    panel=others[1] if len(others) > 1 else None,
+                    interval=lines.interval,
+                )
+            ]
+            if others
+            else []
+        )
         return Finding(
             f"Accuracy by {' and '.join(axes)} ({self.scores['n_test'].iloc[0]} trials)",
             f"{HOW_TO_READ_SCORES} Settings whose intervals overlap widely cannot be told apart.",

@@ -7,15 +7,16 @@ import numpy as np
 from workbench.data import limits
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError
-from workbench.features.banks import Band
+from workbench.features.banks import Band, as_span, below_nyquist
 from workbench.features.cache import COVARIANCES
 from workbench.features.filters import design_filter
 from workbench.features.kernels import filtered_covariances, time_first
-from workbench.features.windows import Window
+from workbench.features.windows import Window, resolve_window
 from workbench.files import storable
 from workbench.geometry.threads import chunks, parallel_map
 from workbench.progress import check_cancelled
 
+MU_AND_BETA = (8.0, 30.0)
 RIDGE = 1e-6  # uV^2, as in DFBRTS; it keeps average-referenced and flat data positive definite
 _RELATIVE_RIDGE = 1e-12  # of the trace: takes over where RIDGE would be lost to rounding
 _COLUMNS_PER_PASS = 48  # trials are filtered side by side until they fill about this many lanes
@@ -30,6 +31,12 @@ class CovariancePlan:
     bands: list[Band]
     windows: list[Window]
     filter: str = "butterworth-4"
+
+
+def single_band_plan(band: Band | None, window: Window | None, trials: Trials) -> CovariancePlan:
+    """One covariance a trial: by default 8-30 Hz, from 0.5 to 4 s."""
+    bands = below_nyquist([MU_AND_BETA], trials.sfreq) if band is None else [as_span("band", band)]
+    return CovariancePlan(bands, [resolve_window(window, trials)])
 
 
 def add_ridge(covariances: np.ndarray) -> np.ndarray:

@@ -78,7 +78,17 @@ class Finding:
 
     def to_frame(self) -> pd.DataFrame:
         """The numbers as a tidy table: a column for each dimension, coordinate and variable."""
-        return self.data.to_dataframe().reset_index()
+        return pd.concat(self.tables(), ignore_index=True)
+
+    def tables(self) -> list[pd.DataFrame]:
+        """One tidy table for each set of dimensions in the data; usually there is just one."""
+        if isinstance(self.data, xr.DataArray):
+            return [self.data.to_dataframe().reset_index()]
+        shapes: dict[frozenset, list] = {}
+        for name, variable in self.data.data_vars.items():
+            shapes.setdefault(frozenset(variable.dims), []).append(name)
+        parts = [self.data[names] for names in shapes.values()]
+        return [part.to_dataframe(next(iter(part.values())).dims).reset_index() for part in parts]
 
     def label(self, column: str) -> str:
         """The axis label of a column, with its unit."""

@@ -26,7 +26,9 @@ def selected_bands_finding(
     parts = [by_band(_mean_f(bands, parents, f), "F", "Mean F statistic", bands) for bands in steps.values()]
     data = xr.concat(parts, "band")
     step = np.repeat(list(steps), [len(bands) for bands in steps.values()])
-    rows = [f"{row} Hz wide" if name == "kept" else name for name, row in zip(step, data["row"].values, strict=True)]
+    rows = [
+        f"kept, width {row}" if name == "kept" else name for name, row in zip(step, data["row"].values, strict=True)
+    ]
     return Finding(
         "Selected bands",
         "The 2 Hz bands with the highest F are merged where they touch; the multi-scale bands that lie wholly inside a "

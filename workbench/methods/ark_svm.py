@@ -4,10 +4,9 @@ import numpy as np
 
 from workbench.data.trials import Trials
 from workbench.features.banks import Band
-from workbench.features.covariances import CovariancePlan
+from workbench.features.covariances import CovariancePlan, single_band_plan
 from workbench.features.windows import Window
 from workbench.methods.controls import BAND, PENALTY, WINDOW
-from workbench.methods.covariance import single_band_plan
 from workbench.methods.heads import Head, fit_linear_svm
 from workbench.methods.tangent_base import TangentDecoder
 

@@ -5,11 +5,11 @@ import numpy as np
 from workbench.data.mains import strong_mains
 from workbench.data.trials import Trials
 from workbench.errors import warn
-from workbench.features.banks import as_span, below_nyquist, span_label
+from workbench.features.banks import span_label
 from workbench.features.covariances import CovariancePlan, band_covariances
-from workbench.features.recentring import ADAPTATIONS, recentre_online, recentre_sessions
-from workbench.features.windows import Window, resolve_window
+from workbench.features.recentring import ADAPTATIONS, band_means, recentre_online, recentre_sessions
 from workbench.geometry.tangent import riemann_mean
+from workbench.inspection.drift import reference_path_finding, session_distances_finding
 from workbench.inspection.finding import Finding
 from workbench.inspection.patterns import (
     activation_patterns,
@@ -20,14 +20,7 @@ from workbench.inspection.patterns import (
 from workbench.methods.base import Decoder, finding
 from workbench.methods.controls import Control
 
-MU_AND_BETA = (8.0, 30.0)
 _TEST_DATA_USE = {"online": "past unlabelled test trials", "session": "the whole unlabelled test session"}
-
-
-def single_band_plan(band: Window | None, window: Window | None, trials: Trials) -> CovariancePlan:
-    """One covariance a trial: by default 8-30 Hz, from 0.5 to 4 s."""
-    bands = below_nyquist([MU_AND_BETA], trials.sfreq) if band is None else [as_span("band", band)]
-    return CovariancePlan(bands, [resolve_window(window, trials)])
 
 
 def evidence(probabilities: np.ndarray) -> np.ndarray:
@@ -87,6 +80,7 @@ class CovarianceDecoder(Decoder):
         if self.adaptation != "none":
             sessions = trials.groups("subject", "session")
             means = recentre_sessions(covariances, sessions.values())
+            self.session_means_ = dict(zip(sessions, means, strict=True))
             latest = dict(zip((subject for subject, _ in sessions), means, strict=True))
             self.prior_ = np.stack([riemann_mean(np.stack(band)) for band in zip(*latest.values(), strict=True)])
         return covariances
@@ -128,3 +122,16 @@ class CovarianceDecoder(Decoder):
     @finding("channel_importance")
     def _channel_importance(self, trials: Trials) -> Finding:
         return channel_importance_finding(self._activation_patterns(trials), trials.ch_names)
+
+    @finding("reference_path", when=lambda model: model.adaptation == "online")
+    def _reference_path(self, trials: Trials) -> Finding:
+        covariances = self._conditioned(band_covariances(trials, self.plan_))
+        return reference_path_finding(trials, covariances, self.prior_, self.memory)
+
+    @finding("session_distances", when=lambda model: model.adaptation != "none")
+    def _session_distances(self, trials: Trials) -> Finding:
+        covariances = self._conditioned(band_covariances(trials, self.plan_))
+        means = [band_means(covariances[members]) for members in trials.groups("subject", "session").values()]
+        several = len({subject for subject, _ in self.session_means_}) > 1
+        trained = [f"{subject}/" * several + f"{session} (training)" for subject, session in self.session_means_]
+        return session_distances_finding(trials, np.stack([*self.session_means_.values(), *means]), trained)

@@ -4,14 +4,14 @@ import numpy as np
 
 from workbench.data.trials import Trials
 from workbench.features.banks import Band
-from workbench.features.covariances import CovariancePlan
+from workbench.features.covariances import CovariancePlan, single_band_plan
 from workbench.features.spatial import csp_filters, log_variances
 from workbench.features.windows import Window
 from workbench.inspection.finding import Finding
 from workbench.inspection.patterns import channel_power, components_finding
 from workbench.methods.base import finding
 from workbench.methods.controls import BAND, PAIRS, WINDOW
-from workbench.methods.covariance import CovarianceDecoder, single_band_plan
+from workbench.methods.covariance import CovarianceDecoder
 from workbench.methods.heads import fit_lda
 
 

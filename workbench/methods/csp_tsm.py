@@ -5,13 +5,13 @@ from sklearn.linear_model import Lasso
 
 from workbench.data.trials import Trials
 from workbench.features.banks import Band
-from workbench.features.covariances import CovariancePlan
+from workbench.features.covariances import CovariancePlan, single_band_plan
 from workbench.features.spatial import csp_filters, log_variances
 from workbench.features.tangent import TangentMap
 from workbench.features.windows import Window
 from workbench.inspection.patterns import channel_power
 from workbench.methods.controls import BAND, PAIRS, WINDOW, Control
-from workbench.methods.covariance import CovarianceDecoder, single_band_plan
+from workbench.methods.covariance import CovarianceDecoder
 from workbench.methods.heads import Projection, after, fit_gaussian_svm, fit_lda
 
 

@@ -5,13 +5,13 @@ from scipy.special import softmax
 
 from workbench.data.trials import Trials
 from workbench.features.banks import Band
-from workbench.features.covariances import CovariancePlan
+from workbench.features.covariances import CovariancePlan, single_band_plan
 from workbench.features.windows import Window
 from workbench.geometry.distance import riemann_distance
 from workbench.geometry.tangent import riemann_mean
 from workbench.inspection.patterns import channel_power
 from workbench.methods.controls import BAND, WINDOW
-from workbench.methods.covariance import CovarianceDecoder, single_band_plan
+from workbench.methods.covariance import CovarianceDecoder
 
 
 class MDM(CovarianceDecoder):

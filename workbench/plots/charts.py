@@ -6,6 +6,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
+from workbench.data.trials import in_order
 from workbench.plots.table import Panel
 from workbench.plots.theme import NEUTRAL, PALETTE, WIDTH, series_colours
 
@@ -36,13 +37,15 @@ def bars(panel: Panel) -> hv.Overlay:
             hv.Rectangles(table, ["_left", "_base", "_right", "_top"], [*shown, "_colour"], label=group).opts(
                 color="_colour" if by_class else colours[group],
                 line_color=None,
+                fill_alpha=0.85,
                 show_legend=bool(group),
                 hover_tooltips=panel.tooltips(*shown),
             )
         )
         if view.interval:
             whiskers = (left + width / 2, rows[view.interval[0]], left + width / 2, rows[view.interval[1]])
-            marks.append(hv.Segments(whiskers).opts(color="#555555", line_width=1.5))
+            for colour, thickness in (("white", 3.5), ("black", 1.5)):  # outlined, to show on any bar or page
+                marks.append(hv.Segments(whiskers).opts(color=colour, line_width=thickness))
         for name, level in view.lines.items():
             if isinstance(level, str):
                 marks.append(_dashed(hv.Segments((left, rows[level], left + width, rows[level]), label=name)))
@@ -102,18 +105,19 @@ def embedding(panel: Panel) -> hv.Overlay:
     )
     by = panel.view.by or "class"
     hover = [column for column in dict.fromkeys(["trial", by, "class", "session", "run"]) if column in table]
-    colours = series_colours(by, sorted(set(panel.everything[by].astype(str))))
+    colours = series_colours(by, in_order(panel.everything[by].astype(str)))
     layers = [
-        hv.Points(rows, ["_x", "_y"], hover, label=str(name)).opts(
-            color=colours[str(name)], size=7, alpha=0.8, hover_tooltips=panel.tooltips(*hover)
+        hv.Points(rows, ["_x", "_y"], hover, label=name).opts(
+            color=colours[name], size=7, alpha=0.8, hover_tooltips=panel.tooltips(*hover)
         )
-        for name, rows in table.groupby(by)
+        for name in colours
+        if len(rows := table[table[by].astype(str) == name])
     ]
     return hv.Overlay(layers).opts(xlabel=str(first), ylabel=str(second), **_legend(layers))
 
 
 def _dashed(element: hv.Element) -> hv.Element:
-    return element.opts(color=NEUTRAL, line_dash="dashed", line_width=2, show_legend=True)
+    return element.opts(color=NEUTRAL, line_dash=[6, 3], line_width=2, show_legend=True)
 
 
 def _levels(panel: Panel, start: float, stop: float) -> list[hv.Element]:
@@ -126,7 +130,7 @@ def _levels(panel: Panel, start: float, stop: float) -> list[hv.Element]:
 
 def _legend(layers: list[hv.Element]) -> dict[str, Any]:
     labels = {layer.label for layer in layers} - {""}
-    fits_above = sum(7 * len(label) + 30 for label in labels) < WIDTH - 200
+    fits_above = sum(6.5 * len(label) + 38 for label in labels) < WIDTH - 110
     return {"show_legend": bool(labels), "legend_position": "top" if fits_above else "right"}
 
 

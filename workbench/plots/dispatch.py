@@ -7,11 +7,13 @@ from typing import Any
 
 import holoviews as hv
 
+from workbench.data.quality import QualityReport
 from workbench.errors import WorkbenchError
 from workbench.inspection.finding import Finding
+from workbench.inspection.quality import quality_finding
 from workbench.plots import charts, maps, scalp
 from workbench.plots.table import Panel
-from workbench.plots.theme import HEIGHT, SCALP, WIDTH, finishing, plain_title, use_bokeh
+from workbench.plots.theme import HEIGHT, SCALP, WIDTH, caption, finishing, plain_title, use_bokeh
 
 _DRAWERS = {
     "bars": charts.bars,
@@ -29,6 +31,8 @@ def as_finding(source: Any) -> Finding:
     """The finding behind anything that can be drawn."""
     if isinstance(source, Finding):
         return source
+    if isinstance(source, QualityReport):
+        return quality_finding(source)
     if hasattr(source, "to_finding"):
         return source.to_finding()
     hint = "choose one, as in findings['embedding']" if hasattr(source, "keys") else "pass a Finding or a result"
@@ -49,38 +53,41 @@ def plot(source: Any) -> Any:
 def figures(source: Any, *, responsive: bool = False) -> list[Any]:
     """The panels of `plot` one by one, for a page to lay out. `responsive` ones (not scalp maps) fill their width."""
     use_bokeh()
-    finding, drawn = as_finding(source), []
+    finding = as_finding(source)
     panels = list(_panels(finding))
+    height = max(_height(panel) for _, panel in panels)  # one for all, so that they line up
+    drawn = []
     for title, panel in panels:
-        head = panel.view.kind == "scalp"
-        width = SCALP + 90 if head else WIDTH
-        if head:
-            size = {"frame_width": SCALP, "frame_height": SCALP}
-        else:
-            size = {"frame_height": _frame_height(panel)} | ({"responsive": True} if responsive else {"width": WIDTH})
-        heading = title if len(panels) > 1 else ", ".join(filter(None, [finding.title, title]))
+        width = SCALP + 120 if panel.view.kind == "scalp" else WIDTH
+        heading = plain_title(title if len(panels) > 1 else ", ".join(filter(None, [finding.title, title])), width)
+        under = caption(finding.notes, width)
+        text_height = 17 * len(heading.splitlines()) + 15 * len(under.splitlines())
+        size: dict[str, Any] = {
+            "height": height + text_height,
+            **({"responsive": True} if responsive else {"width": width}),
+        }
+        outer = None
+        if panel.view.kind == "scalp":  # a head must stay round, so its frame is what is fixed
+            size, outer = {"frame_width": SCALP, "frame_height": SCALP}, (width, SCALP + text_height + 50)
+        figure = _DRAWERS[panel.view.kind](panel)
+        hooks = [finishing(under, outer)]
         drawn.append(
-            _DRAWERS[panel.view.kind](panel).opts(
-                title=plain_title(heading, width),
-                hooks=[finishing(finding.notes, width)],
-                active_tools=[],
-                shared_axes=False,
-                fontsize={"title": "10pt"},
-                **size,
+            figure.opts(
+                title=heading, hooks=hooks, active_tools=[], shared_axes=False, fontsize={"title": "10pt"}, **size
             )
         )
     return drawn
 
 
-def _frame_height(panel: Panel) -> int:
+def _height(panel: Panel) -> int:
     labelled_rows = panel.rows[panel.view.y].nunique() if panel.view.y else 0
-    return max(HEIGHT - 100, 13 * labelled_rows if labelled_rows <= 24 else 0)
+    return max(HEIGHT, 110 + 13 * labelled_rows if labelled_rows <= 24 else 0)
 
 
 def _panels(finding: Finding) -> Iterator[tuple[str, Panel]]:
-    table = finding.to_frame()
+    tables = finding.tables()
     for view in finding.views:
-        rows = table
+        rows = next(table for table in tables if view.value is None or view.value in table)
         for column, kept in view.only.items():
             rows = rows[rows[column].isin(kept)]
         if view.kind == "scalp" and not scalp.can_place(list(rows["channel"].unique())):

@@ -20,7 +20,13 @@ def colour_scale(panel: Panel) -> dict[str, Any]:
         "clim": panel.colour_limits(),
         "colorbar": True,
         "clabel": panel.finding.label(panel.value),
-        "colorbar_opts": {"width": 10, "title_text_font_style": "normal", "background_fill_alpha": 0},
+        "colorbar_opts": {
+            "width": 10,
+            "padding": 4,
+            "title_standoff": 8,
+            "title_text_font_style": "normal",
+            "background_fill_alpha": 0,
+        },
     }
 
 

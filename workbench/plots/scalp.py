@@ -12,7 +12,7 @@ from workbench.plots.maps import colour_scale
 from workbench.plots.table import Panel
 from workbench.plots.theme import NEUTRAL
 
-_PIXELS, _REACH = 120, 0.3
+_PIXELS, _REACH = 140, 0.2
 
 
 def can_place(names: list[str]) -> bool:
@@ -26,8 +26,8 @@ def _spreading(names: tuple[str, ...]) -> np.ndarray:
     """Weights (pixels, pixels, channels) that interpolate over the head, and are NaN far from any electrode."""
     places, axis = scalp_positions(names), np.linspace(-1, 1, _PIXELS)
     pixels = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1).reshape(-1, 2)
-    weights = RBFInterpolator(places, np.eye(len(names)), kernel="multiquadric", epsilon=5, smoothing=1e-6)(pixels)
-    reach = max(_REACH, np.sort(cdist(places, places))[:, 1].mean() * 0.8)
+    weights = RBFInterpolator(places, np.eye(len(names)), kernel="multiquadric", epsilon=12, smoothing=1e-6)(pixels)
+    reach = max(_REACH, np.sort(cdist(places, places))[:, 1].mean() * 0.7)
     weights[(cdist(pixels, places).min(axis=1) > reach) | (np.hypot(*pixels.T) > 1)] = np.nan
     return weights.reshape(_PIXELS, _PIXELS, -1).astype(np.float32)
 
@@ -37,6 +37,7 @@ def scalp(panel: Panel) -> hv.Overlay:
     x, y = scalp_positions(list(panel.rows["channel"])).T
     rows = panel.rows[["channel", panel.value]].assign(x=x, y=y).dropna()
     image = _spreading(tuple(rows["channel"])) @ rows[panel.value].to_numpy(np.float32)
+    image = image.clip(rows[panel.value].min(), rows[panel.value].max())  # never stronger than any electrode
     angles = np.linspace(0, 2 * np.pi, 100)
     outline = [np.column_stack([np.cos(angles), np.sin(angles)]), np.array([(-0.12, 0.99), (0, 1.12), (0.12, 0.99)])]
     layers = [
@@ -47,5 +48,5 @@ def scalp(panel: Panel) -> hv.Overlay:
         ),
     ]
     named = rows if len(rows) <= 8 else rows[rows["channel"].isin(["C3", "Cz", "C4"])]
-    layers.append(hv.Labels(named, ["x", "y"], "channel").opts(yoffset=0.09, text_font_size="7pt", text_color="black"))
+    layers.append(hv.Labels(named, ["x", "y"], "channel").opts(yoffset=0.09, text_font_size="7pt", text_color=NEUTRAL))
     return hv.Overlay(layers).opts(xaxis=None, yaxis=None, xlim=(-1.1, 1.1), ylim=(-1.05, 1.15), show_frame=False)

@@ -29,7 +29,9 @@ class Panel:
 
     def colour_limits(self) -> tuple[float, float]:
         """The span of the colour scale."""
-        low, high = self.everything[self.value].min(), self.everything[self.value].max()
+        # Spanning the intervals too keeps differences within the noise from looking large.
+        spanned = self.everything[[self.value, *(self.view.interval or ())]]
+        low, high = spanned.min().min(), spanned.max().max()
         if self.view.signed:
             low, high = -max(-low, high), max(-low, high)
         return (float(low), float(high)) if high > low else (float(low) - 0.5, float(high) + 0.5)

@@ -9,14 +9,14 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh
-from bokeh.models import Title
+from bokeh.models import BasicTickFormatter, Title
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness, then three of Tol's.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#882255", "#999933", "#332288")
 _CLASS_COLOURS = dict(zip(("left_hand", "right_hand", "feet", "tongue", "hands"), PALETTE, strict=False))
 NEUTRAL = "#888888"  # readable on light and dark pages
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-WIDTH, HEIGHT, SCALP = 560, 320, 250
+WIDTH, HEIGHT, SCALP = 560, 330, 230
 
 
 @cache
@@ -51,17 +51,27 @@ def plain_title(text: str, width: int = WIDTH) -> str:
     return textwrap.fill(text, max(20, (width - 70) // 8)).replace("{", "{{").replace("}", "}}")
 
 
-def finishing(notes: Sequence[str] = (), width: int = WIDTH) -> Callable[[Any, Any], None]:
-    """A hook that tidies a Bokeh figure and writes `notes` under it."""
+def caption(notes: Sequence[str], width: int) -> str:
+    """Caveats, wrapped to fit under a plot."""
+    return textwrap.fill(" ".join(notes), (width - 110) // 6)
+
+
+def finishing(text: str = "", size: tuple[int, int] | None = None) -> Callable[[Any, Any], None]:
+    """A hook that tidies a Bokeh figure, writes `text` under it, and gives it an outer `size` if it has none."""
 
     def finish(plot: Any, element: Any) -> None:
         figure = plot.state
         figure.toolbar.logo, figure.toolbar.autohide = None, True
-        figure.axis.axis_label_text_font_style = "normal"
+        figure.axis.axis_label_text_font_style, figure.axis.minor_tick_line_color = "normal", None
+        for formatter in (axis.formatter for axis in figure.axis if isinstance(axis.formatter, BasicTickFormatter)):
+            formatter.power_limit_high = 9
         for legend in figure.legend:
-            legend.update(title="", border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt", padding=2)
-        if notes and not figure.select(name="caveats"):
-            text = textwrap.fill(" ".join(notes), (width - 110) // 6)
+            legend.update(title="", border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
+            legend.update(padding=2, margin=2, location="top_left", spacing=0 if legend in figure.right else 12)
+        if size:
+            figure.width, figure.height = size
+            figure.frame_align = False  # aligning would stretch a fixed frame over its colour bar
+        if text and not figure.select(name="caveats"):
             style = {"text_font_size": "8pt", "text_font_style": "normal", "text_color": NEUTRAL}
             figure.add_layout(Title(text=text, name="caveats", **style), "below")
 

@@ -1,0 +1,83 @@
+"""Drift: how sessions and people differ, and what re-centring does about it. No label is used."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from workbench.data.trials import Trials
+from workbench.errors import check_option
+from workbench.features.covariances import CovariancePlan, band_covariances, single_band_plan
+from workbench.features.recentring import RunningReference, band_means, recentre_sessions
+from workbench.features.tangent import TangentMap
+from workbench.geometry.distance import riemann_distance
+from workbench.inspection.embedding import embed, trial_coordinates
+from workbench.inspection.finding import Finding, View, labelled
+
+
+def _session_names(trials: Trials) -> list[str]:
+    several = len(trials.subjects) > 1
+    return [f"{subject}/" * several + session for subject, session in trials.groups("subject", "session")]
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Root mean square over bands of the Riemannian distance."""
+    return np.sqrt(np.square(riemann_distance(first, second)).mean(axis=-1))
+
+
+def drift_finding(trials: Trials, by: str = "session", plan: CovariancePlan | None = None) -> Finding:
+    """Trials in the plane before and after re-centring, coloured `by` "session", "subject" or "class"."""
+    check_option("by", by, ("session", "subject", "class"))
+    covariances = band_covariances(trials, plan or single_band_plan(None, None, trials))
+    before = embed(TangentMap.fit(covariances)[1])
+    recentre_sessions(covariances, trials.groups("subject", "session").values())
+    axes = {"state": ["as recorded", "re-centred"], "trial": range(len(trials)), "component": ["PCA 1", "PCA 2"]}
+    return Finding(
+        f"Trials by {by}, before and after re-centring",
+        "Each point is a trial. Sessions that sit apart have drifted, and a decoder trained on one will misread "
+        "another. Re-centring moves every session's mean to the same place, without using any label.",
+        labelled(
+            [before, embed(TangentMap.fit(covariances)[1])], "position", "Position", axes, **trial_coordinates(trials)
+        ),
+        [View("embedding", by=by, panel="state")],
+    ).about(trials)
+
+
+def session_distances_finding(trials: Trials, means: np.ndarray | None = None, earlier: Sequence[str] = ()) -> Finding:
+    """Distances between the mean covariances of sessions (8-30 Hz by default).
+
+    A decoder passes its own `means` (sessions, bands, n, n), of which the first belong to its `earlier` sessions.
+    """
+    if means is None:
+        covariances = band_covariances(trials, single_band_plan(None, None, trials))
+        means = np.stack([band_means(covariances[part]) for part in trials.groups("subject", "session").values()])
+    names = [*earlier, *_session_names(trials)]
+    distances = np.stack([_distance(mean, means) for mean in means])
+    data = labelled(distances, "distance", "Riemannian distance", {"session": names, "other": names})
+    data["other"].attrs["long_name"] = "Session"
+    return Finding(
+        "Distances between sessions",
+        "How far each session's mean covariance lies from each other's. A bright row is a session unlike the rest: "
+        "expect it to fail without re-centring.",
+        data,
+        [View("heatmap", x="session", y="other")],
+    ).about(trials)
+
+
+def reference_path_finding(trials: Trials, covariances: np.ndarray, prior: np.ndarray, memory: float) -> Finding:
+    """How the running reference leaves the training reference and approaches each session's own mean."""
+    distances, sessions = np.empty((2, len(trials))), np.empty(len(trials), dtype=object)
+    for name, members in zip(_session_names(trials), trials.groups("subject", "session").values(), strict=True):
+        reference, ends = RunningReference(prior, memory), np.stack([prior, band_means(covariances[members])])
+        sessions[members] = name
+        for index in members:
+            reference.update(covariances[index])
+            distances[:, index] = _distance(reference.mean, ends)
+    axes = {"from": ["the training reference", "the session's own mean"], "trial": range(len(trials))}
+    data = labelled(distances, "distance", "Distance from", axes, session=("trial", sessions.astype(str)))
+    return Finding(
+        "Path of the reference",
+        "Online re-centring starts each session at the training reference and follows the trials. It has caught up when "
+        "its distance from the session's own mean is small; a late rise means the signal changed within the session.",
+        data,
+        [View("curve", x="trial", by="from")],
+    ).about(trials)
