@@ -48,8 +48,11 @@ class MoabbDataset(PublicDataset):
     @classmethod
     def named(cls, name: str, **options: Any) -> "MoabbDataset":
         """Open the class `name`, with `options` for its constructor."""
-        with settings_untouched():
-            source = moabb_class(name)(**options)
+        try:
+            with settings_untouched():
+                source = moabb_class(name)(**options)
+        except (TypeError, ValueError, AssertionError) as error:
+            raise WorkbenchError(f"MOABB refuses these options of {name} ({error}); correct them.") from error
         return cls(
             name=name,
             title=name,

@@ -116,6 +116,12 @@ class PublicDataset(ABC):
                 f"No trial of {self.name} fits between tmin and tmax without leaving its recording; narrow them.",
                 "tmax",
             )
+        if self.sessions is None:  # only now is it known what there is to choose from
+            for column, asked in {"session": selection.sessions, "run": selection.runs}.items():
+                if absent := [name for name in asked or () if name not in set(trials.metadata[column])]:
+                    raise WorkbenchError(
+                        f"{self.name} has no {column} {listing(absent)} for these subjects; leave it out.", f"{column}s"
+                    )
         return _without_artifacts(trials) if artifacts == "drop" else trials
 
     def _cut_subject(self, subject: str, selection: Selection, cut: Cut) -> list[Trials]:

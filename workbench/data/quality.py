@@ -39,6 +39,8 @@ def quality(trials: Any, test: Any = None) -> QualityReport:
     problems = train.problems
     if test is not None:
         problems = problems + list(_test_problems(train, _as_trials(test, "test")))
+    if train.measures.missing.any():  # loading drops trials with NaN first, which would shift every position
+        problems = [replace(one, remedy=None) if one.trials and one.check != "nan" else one for one in problems]
     worst_first = sorted(problems, key=lambda problem: SEVERITIES.index(problem.severity))
     return QualityReport(tuple(worst_first), *train.numbers(), simulated=train.trials.simulated)
 

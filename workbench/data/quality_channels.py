@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.data.quality_measures import Measures, positions
-from workbench.data.quality_report import Problem, Severity, counted, drop_channels, drop_trials
+from workbench.data.quality_report import Problem, Remedy, Severity, counted, drop_channels, drop_trials
 from workbench.errors import listing
 
 _CHANNEL_SHARE = 0.25  # a fault in this share of a session's trials is the channel's, and otherwise the trials'
@@ -120,6 +120,9 @@ class ChannelChecks:
         severity, what, _ = _FAULTS[fault]
         trials, names = positions(np.flatnonzero(cells.any(axis=1))), self._measures.names(cells.any(axis=0))
         message = f"{what} in {counted(len(trials), 'trial')} ({listing(trials, 8)}), in {listing(names, 8)}."
+        if fault == "nan":
+            advice = "No decoder can use them; wb.load(trials) leaves such trials out."
+            return Problem(fault, severity, message, advice, (*names,), trials, Remedy(drop_trials(trials).label, {}))
         advice = "The fault is brief, so keep the channels and leave the trials out with drop_trials=."
         return Problem(fault, severity, message, advice, (*names,), trials, drop_trials(trials))
 

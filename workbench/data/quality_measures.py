@@ -42,7 +42,7 @@ class Measures:
         self.freedom = 2 * len(bins[self._rhythm])
         self._window = tukey(n_times + 2, 0.2)[1:-1]
         self._projection = np.random.default_rng(0).standard_normal((n_channels * self.freedom, _SIGNATURE_SIZE))
-        self.frequencies = trial_spectra(trials.X[:1, :1], trials.sfreq)[0]
+        self.frequencies = trial_spectra(np.zeros(n_times), trials.sfreq)[0]
 
         self.missing, self.constant, self.clipped = np.zeros((3, n_trials, n_channels), bool)
         self.power = np.empty((n_trials, n_channels, len(self.frequencies)))

@@ -13,7 +13,7 @@ from workbench.data.quality_report import Problem, Remedy
 _DECODED_BAND = (4.0, 80.0)  # the widest range that the decoders use
 _ANTI_ALIAS = 0.7  # amplifiers roll off above this share of half the rate
 _EMPTY = 10 ** (-25 / 10)
-_EDGE = 10 ** (-12 / 10)
+_EDGE = 10 ** (-10 / 10)
 
 
 def spectrum_problems(measures: Measures, channels: ChannelChecks) -> Iterator[Problem]:
@@ -81,7 +81,7 @@ def _pass_band(frequencies: np.ndarray, power: np.ndarray, top: float) -> tuple[
         return None
     level = median_filter(level, 5, mode="nearest")
     reference = np.sort(level[frequencies >= _DECODED_BAND[0]])[-5]
-    passed = frequencies[level >= _EDGE * reference]
+    passed = frequencies[level >= _EDGE * np.median(level[level >= _EMPTY * reference])]
     low = float(passed[0]) if level[0] < _EMPTY * reference else 0.0
     high = float(passed[-1]) if level[-5:].max() < _EMPTY * reference else np.inf
     return (low, high) if low > 0 or high < np.inf else None

@@ -81,7 +81,7 @@ def simulate(
         activity above 45 Hz), `"blocks"` (classes come in blocks while the signal drifts) and `"pre-cue"` (the class
         shows before the cue).
     """
-    people = _people(subjects)
+    numbers = _numbers(subjects)
     names = _cap(n_channels) if channels is None else _electrodes(channels)
     chosen = choose("classes", classes, CLASSES, "The simulator")
     none_asked = confounds is None or (isinstance(confounds, list | tuple) and not confounds)
@@ -98,11 +98,12 @@ def simulate(
     if "muscle" in planted and sfreq < 100:
         raise WorkbenchError("The muscle confound lies above 45 Hz; give an sfreq of at least 100.", "sfreq")
     offsets = _offsets(tmin, tmax, sfreq)
-    total, n_runs = len(people) * n_sessions * n_trials, min(n_runs, n_trials)
+    total, n_runs = len(numbers) * n_sessions * n_trials, min(n_runs, n_trials)
     limits.check_trials_size(total, len(names), len(offsets))
     run_values = n_trials // n_runs * samples_per_trial(sfreq) * (len(names) + 12)
     limits.check_array_size("One simulated run", 4 * run_values, "raise n_runs")
 
+    people = [Person(number) for number in numbers]
     conditions = Conditions(names, float(sfreq), seed, effect, drift, mains, mains_frequency, blinks, planted)
     in_turn = np.resize([CLASSES.index(name) for name in chosen], n_trials)
     X = np.empty((total, len(names), len(offsets)))
@@ -132,12 +133,12 @@ def simulate(
     )
 
 
-def _people(subjects: Any) -> list[Person]:
+def _numbers(subjects: Any) -> list[int]:
     names = as_names("subjects", range(1, N_PEOPLE + 1) if subjects is None else subjects)
     for name in names:
         if not name.isdecimal() or int(name) < 1:
             raise WorkbenchError(f"Simulated people are numbered from 1, got {name!r}; give numbers.", "subjects")
-    return [Person(number) for number in sorted(map(int, names))]
+    return sorted(map(int, names))
 
 
 def _cap(count: int) -> list[str]:
