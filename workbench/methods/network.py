@@ -211,10 +211,10 @@ class NetworkDecoder(Decoder):
     @finding("cost", when=has_network)
     def _cost(self, trials: Trials) -> Finding:
         counts: dict[str, int] = {}
-        for name, weights in self.network_.named_parameters():
+        for name, weights in self.network_.layer_weights():
             layer = name.split(".")[0]
             counts[layer] = counts.get(layer, 0) + weights.numel() * weights.requires_grad
-        return cost_finding(counts, self.latency())
+        return cost_finding({layer: count for layer, count in counts.items() if count}, self.latency())
 
 
 def _tensors(inputs: Sequence[np.ndarray]) -> list[torch.Tensor]:

@@ -5,22 +5,18 @@ from typing import ClassVar
 import numpy as np
 
 from workbench.data.trials import Trials
-from workbench.features.banks import Band, as_span, below_nyquist, uniform_bank
-from workbench.features.covariances import CovariancePlan
+from workbench.features.banks import Band, as_span
 from workbench.features.filters import band_pass
 from workbench.features.windows import IMAGERY, Window, resolve_window
-from workbench.inspection.finding import Finding
-from workbench.inspection.patterns import channel_importance_finding, patterns_finding
-from workbench.inspection.reliance import band_reliance_finding, decoder_patterns
-from workbench.methods.base import finding
-from workbench.methods.controls import WINDOW, Control
+from workbench.methods.controls import WINDOW
 from workbench.methods.network import NetworkDecoder
+from workbench.methods.opaque import OpaqueDecoder
 
 PAPER_SFREQ = 250.0
 _FLAT = 1e-3  # of the largest channel's spread; a channel below it is not amplified further
 
 
-class SignalNetworkDecoder(NetworkDecoder):
+class SignalNetworkDecoder(NetworkDecoder, OpaqueDecoder):
     """A network over signals (trials, channels, times): cut to a window, rid of offsets and scaled.
 
     A method implements `_build_network` and `stages`, and may size its network in `_configure`.
@@ -34,15 +30,7 @@ class SignalNetworkDecoder(NetworkDecoder):
         Each channel's standard deviation in the training trials, in microvolts.
     """
 
-    controls = {
-        "window": WINDOW,
-        "band": Control(
-            "band",
-            "A band-pass in Hz before the network. By default none.",
-            options=[None],
-            sweep=[None, (4, 40), (8, 30)],
-        ),
-    }
+    controls = {"window": WINDOW}
     default_window: ClassVar[Window] = IMAGERY
 
     def __init__(
@@ -105,23 +93,3 @@ class SignalNetworkDecoder(NetworkDecoder):
 
     def _features(self, trials: Trials, stage: str) -> np.ndarray:
         return self._network_stage(self._inputs(trials), stage)
-
-    def _inspected_bands(self) -> list[Band]:
-        return below_nyquist(uniform_bank(4, 40, 4), self.layout_.sfreq)
-
-    def _activation_patterns(self, trials: Trials) -> np.ndarray:
-        plan = CovariancePlan(self._inspected_bands(), [self.window_])
-        return decoder_patterns(trials, plan, self.predict_proba(trials))
-
-    @finding("patterns")
-    def _patterns(self, trials: Trials) -> Finding:
-        patterns = self._activation_patterns(trials)
-        return patterns_finding(patterns, self.classes_, self._inspected_bands(), trials.ch_names)
-
-    @finding("channel_importance")
-    def _channel_importance(self, trials: Trials) -> Finding:
-        return channel_importance_finding(self._activation_patterns(trials), trials.ch_names)
-
-    @finding("band_reliance")
-    def _band_reliance(self, trials: Trials) -> Finding:
-        return band_reliance_finding(self.predict_proba, trials, self._inspected_bands())

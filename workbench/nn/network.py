@@ -31,6 +31,10 @@ class Network(nn.Module):
     def after_step(self) -> None:
         """A hook for constraints on the weights."""
 
+    def layer_weights(self) -> Iterator[tuple[str, nn.Parameter]]:
+        """The weights, by names that start with their layer's."""
+        return self.named_parameters()
+
     @property
     def device(self) -> torch.device:
         """Where the weights are."""
