@@ -159,11 +159,8 @@ def _take(recording: Recording, cues: Cues, request: Request) -> Trials:
     finite = np.isfinite(trials.X.sum(axis=2))
     if finite.all():
         return trials
-    why = "holding NaN"
-    if (empty := ~finite.any(axis=0)).any():
-        why += f" in {listing(np.array(trials.ch_names)[empty])} (drop_channels= leaves channels out)"
-    kept = trials[finite.all(axis=1)]
-    kept.notes += (loss_note(len(trials) - len(kept), name, why),)
+    kept, channels = trials[finite.all(axis=1)], np.array(trials.ch_names)[~finite.all(axis=0)]
+    kept.notes += (loss_note(len(trials) - len(kept), name, f"holding NaN in {listing(channels, 5)}"),)
     return kept
 
 

@@ -27,7 +27,7 @@ _AUXILIARY = re.compile(
     r"^(cq|eq|mot|pm|pow)[._]|(?<![a-z])("
     r"[hvlr]?(eog|emg)[hvlr]?|ecg|ekg|gsr|eda|ppg|spo2|sao2|pleth|pulse|resp(iration)?|temp(erature)?|photic"
     r"|(acc|accel|accelerometer|gyro|gyroscope|mag|magnetometer)[xyz]?|aux|misc|other|analog|digital"
-    r"|counter|index|sample|packet|battery|validation|interpolated|rawcq|quality|impedance"
+    r"|counter|index|sample|packet|battery|validation|interpolated|raw_?cq|quality|impedance"
     r"|time|timestamps?|status|trig(ger)?|sti|stim|markers?|marker(index|type|valueint|hardware)|events?"
     r"|epoch|trial|subject|session|run|unnamed|sampling"
     r")(?![a-z])",

@@ -29,7 +29,7 @@ def marker_name(value: Any) -> str:
 
 def marker_key(value: Any) -> str:
     """What is left of a marker without letter case, spaces and underscores."""
-    return re.sub(r"[\s_]", "", marker_name(value)).casefold()
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", marker_name(value))).casefold()
 
 
 def tidy_markers(values: Iterable[Any]) -> np.ndarray:

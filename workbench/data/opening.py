@@ -88,6 +88,8 @@ def _rename(recording: Recording, given: list[str] | None) -> None:
 def _settle_unit(recording: Recording, given: str | None) -> None:
     spreads = _spreads(recording)
     recording.flat = [name for name, spread in zip(recording.eeg, spreads, strict=True) if spread == 0]
+    if np.isfinite(spreads).any():  # else it is the samples that are missing, not a channel
+        recording.left_out |= dict.fromkeys(np.array(recording.eeg)[np.isnan(spreads)].tolist(), "no numbers")
     spread = float(np.median(spreads[spreads > 0])) if (spreads > 0).any() else None
     recording.unit = given or recording.unit
     if recording.unit is None:

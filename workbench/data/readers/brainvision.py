@@ -59,7 +59,13 @@ def read(path: Path, name: str, hints: Hints) -> Recording:
     promised = int(settings.get("datapoints", 1)) * sample_bytes
     by_channel = settings.get("dataorientation") == "VECTORIZED"  # then a short file shifts every channel
     limits.check_header(name, n_channels, promised if by_channel else sample_bytes, size)
-    recording = objects.of_raw(mne.io.read_raw_brainvision(path, verbose="error"), name, "BrainVision", "uV")
+    try:
+        raw = mne.io.read_raw_brainvision(path, verbose="error")
+    except UnicodeDecodeError:
+        raise WorkbenchError(
+            f"{files[-1].name} is not in the same encoding as {name}; save both as UTF-8.", "source"
+        ) from None
+    recording = objects.of_raw(raw, name, "BrainVision", "uV")
     if promised > size:
         recording.doubts.append(f"{files[0].name} is shorter than {name} says; any trials at its end are missing.")
     return recording

@@ -70,12 +70,13 @@ def assign_roles(
     with_unit = [_UNIT.fullmatch(title) for title in device.titles]
     titles = [match[1] if match else title for match, title in zip(with_unit, device.titles, strict=True)]
     folded, everything = [fold(title) for title in titles], range(layout.width)
-    numeric = [column for column in everything if layout.holds_numbers(column)]
+    like_eeg = [is_electrode(title) or bool(_NUMBERED.fullmatch(title)) for title in titles]
+    numeric = [column for column in everything if like_eeg[column] or layout.holds_numbers(column)]
 
     def matching(pattern: re.Pattern[str] | str) -> list[int]:
         return [column for column in everything if re.fullmatch(pattern, folded[column])]
 
-    plain = [column for column in numeric if not (is_electrode(titles[column]) or _NUMBERED.fullmatch(titles[column]))]
+    plain = [column for column in numeric if not like_eeg[column]]
     looks = {column: _look(first[:, column]) for column in plain}
     times = [column for column in matching(_TIME) if column in numeric] or matching(_TIME)
     times += [column for column in plain if looks[column] == "a clock" and not titles[column]]
@@ -111,10 +112,10 @@ def assign_roles(
         title or (f"ch{eeg.index(column) + 1}" if column in eeg else f"column {column}")
         for column, title in enumerate(titles)
     ]
-    units = {match[2].lower() if (match := with_unit[column]) else "" for column in eeg}
-    if len(units - {""}) > 1:
+    units = {re.sub("[µμ]", "u", match[2].lower()) for column in eeg if (match := with_unit[column])}
+    if len(units) > 1:
         raise WorkbenchError(f"The EEG columns of {name} are in different units; convert them to one.", "source")
-    unit = "".join(units).replace("µ", "u").replace("μ", "u").replace("v", "V")
+    unit = "".join(units).replace("v", "V")
     return Columns(
         distinct_names(names),
         [column for column in numeric if column not in markers],

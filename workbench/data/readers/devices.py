@@ -42,8 +42,9 @@ def recognise(layout: Layout) -> Device:
     if "eeg.counter" in folded:
         rate = _rate(preamble, r"sampling rate:\s*eeg_") or rate
         return Device("Emotiv table", header, rate, "uV", marker_titles=["MarkerValueInt", "MarkerIndex"])
-    if re.fullmatch(r"time:[0-9.]+ ?hz", folded[0]):
-        return Device("OpenViBE table", ["Time (s)", *header[1:]], _rate(folded[0], "time"), marker_titles=["Event Id"])
+    if time := next((title for title in header if re.fullmatch(r"time:[0-9.]+ ?hz.*", title.lower())), None):
+        titles = ["Time (s)" if title == time else title for title in header]
+        return Device("OpenViBE table", titles, _rate(time, "time"), marker_titles=["Event Id"])
     if {"eeg 1", "validation indicator"} <= set(folded):
         return Device("Unicorn table", header, unit="uV", usual_rate=250.0)
     if folded[-1] == "sampling rate" and is_number(cell := layout.sample[0][-1]):  # OpenViBE before version 2
@@ -73,12 +74,12 @@ def _openbci_titles(layout: Layout, preamble: str) -> list[str]:
 
 
 def _is_unix_time(cell: str, ticks_a_second: float = 1) -> bool:
-    whole = re.fullmatch(r"([0-9]{10,13})([.,][0-9]*)?", cell)
+    whole = re.fullmatch(r"([0-9]{10,13})([.,][0-9]*)?", re.sub(r"[^0-9](?=[0-9]{3}[^0-9])", "", cell))
     return whole is not None and 1e9 < int(whole[1]) / ticks_a_second < 1e10
 
 
 def _brainflow(layout: Layout) -> Device | None:
-    width = layout.width - (not any(row[-1] for row in layout.sample))
+    width = layout.width - (layout.width not in _BOARDS and not any(row[-1] for row in layout.sample))
     if width not in _BOARDS or not _is_unix_time(layout.sample[0][width - 2]):
         return None
     board, first, count, rate = _BOARDS[width]

@@ -57,6 +57,9 @@ def read(path: Path, name: str, hints: Hints) -> Recording:
             "and any trials in them, are missing."
         )
     _read_in_file_units(recording, raw, [header.units[i] for i in signals if header.labels[i] not in other_rate])
+    external = [channel for channel in recording.eeg if re.fullmatch(r"EXG\d|Erg\d|Plet", channel)]
+    if kind == "BDF" and len(external) < len(recording.eeg):  # BioSemi's sockets for eyes, muscles and mastoids
+        recording.left_out |= dict.fromkeys(external, "external inputs")
     graz.name_channels(recording)
     return recording
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -82,24 +83,30 @@ def find_labels_file(path: Path, folder: Path | None) -> Path | None:
     return next((file for file in named if file and file.stat().st_size < 2**20), None)
 
 
-def _read_small_table(path: Path, encoding: str | None, fewest_numbers: int) -> tuple[Layout, pd.DataFrame]:
+def _read_small_table(path: Path, encoding: str | None, numeric: bool) -> tuple[Layout, pd.DataFrame]:
     limits.check_file_size(path, limits.MAX_HEADER_BYTES)
-    layout = sniff(path, encoding, fewest_numbers)
+    layout = sniff(path, encoding, numeric)
     cells = pd.concat(layout.chunks(list(range(layout.width)))).apply(stripped).dropna(how="all")
-    return layout, cells[~cells[0].fillna("").astype(str).str.startswith(("#", "%"))]
+    return layout, cells[~cells[0].fillna("").astype(str).str.match("[#%] |```")]
+
+
+def _below_header(path: Path, encoding: str | None, is_title: Callable[[str], bool]) -> tuple[list[str], pd.DataFrame]:
+    """The folded titles and the rows of a table that need hold no number. Its header is known by one title."""
+    _, cells = _read_small_table(path, encoding, numeric=False)
+    for position, row in enumerate(cells.head(5).fillna("").to_numpy()):
+        if any(map(is_title, titles := [fold(cell) for cell in row])):
+            rows = cells.iloc[position + 1 :]
+            return titles, rows[(rows.fillna("") != row).any(axis=1)]
+    return [], cells
 
 
 def read_labels(path: Path, encoding: str | None) -> list[Any]:
     """One label a trial, from a MATLAB, NumPy or text file."""
     if path.suffix.lower() in _TABLE_SUFFIXES:
-        layout, cells = _read_small_table(path, encoding, 0)
-        if layout.header is None and any(is_label_title(str(cell)) for cell in cells.iloc[0]):
-            titles, cells = cells.iloc[0].tolist(), cells.iloc[1:]
-        else:
-            titles = layout.header or []
-        named = [column for column, title in enumerate(titles) if is_label_title(str(title))]
-        cells = cells.dropna(axis=1, how="all")
-        found = [cells[named[0]].to_numpy()] if named else [cells.to_numpy().ravel()] * (1 in cells.shape)
+        titles, cells = _below_header(path, encoding, is_label_title)
+        named = [column for column, title in enumerate(titles) if is_label_title(title)]
+        cells = cells.dropna(axis=1, how="all") if not named else cells[named[:1]]
+        found = [cells.to_numpy().ravel()] * (1 in cells.shape)
     else:
         variables = dict(arrays.flatten(arrays.read_variables(path)))
         vectors = {key: value.ravel() for key, value in variables.items() if value.size == max(value.shape, default=0)}
@@ -132,11 +139,9 @@ def apply_labels(recording: Recording, labels: list[Any]) -> None:
 
 def apply_channels(recording: Recording, path: Path, encoding: str | None) -> None:
     """Leave out the channels that a BIDS table calls bad, or something other than EEG."""
-    layout, cells = _read_small_table(path, encoding, 0)
-    if "name" in (titles := [fold(str(cell)) for cell in cells.iloc[0]]):
-        cells = cells.iloc[1:]
-    else:
-        titles = [fold(title) for title in layout.header or []]
+    titles, cells = _below_header(path, encoding, "name".__eq__)
+    if not titles:
+        raise ValueError("it has no column 'name'")
     recording.format = f"BIDS ({recording.format})"
     for row in cells.fillna("").to_numpy():
         entry = dict(zip(titles, row, strict=True))
@@ -152,7 +157,7 @@ def apply_events(recording: Recording, path: Path, hints: Hints) -> None:
     if recording.n_trials is not None:
         raise WorkbenchError(f"{recording.name} is already cut into trials; give labels=, not events.", "events_file")
     try:
-        layout, cells = _read_small_table(path, hints.encoding, 1)
+        layout, cells = _read_small_table(path, hints.encoding, numeric=True)
     except NoRowsError:
         recording.notes.append(f"{path.name} lists no events, so the recording's own markers are used.")
         return

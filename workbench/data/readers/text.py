@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,10 +25,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LEGACY = "cp1252"
+_LEGACY, _OR_LEGACY = "cp1252", "workbench-legacy"
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_NUMBER = re.compile(r"[+\u2212-]?([0-9][0-9.,'\u2019\xa0\u202f]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(
+    r"[+\u2212-]?([0-9]([0-9.,'\u2019\xa0\u202f]| (?=[0-9]{3}(?![0-9])))*|[.,][0-9]+)([eE][+-]?[0-9]+)?"
+)
+_UNIT = re.compile(r"[\[(]?([uµμmn]?v|m?s|sec)[\])]?", re.IGNORECASE)
 _HEAD_LINES, _LONGEST_LINE, _CELLS_AT_ONCE = 400, 200_000, 1_000_000
+
+
+def _as_legacy(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode(_LEGACY, "replace"), error.end
+
+
+# Bytes that are not UTF-8 fall back one by one, so a stray one does not garble the rest of a file.
+codecs.register_error(_OR_LEGACY, _as_legacy)
 
 
 def is_number(cell: str) -> bool:
@@ -36,7 +48,7 @@ def is_number(cell: str) -> bool:
 
 
 def encoding_of(path: Path, given: str | None) -> tuple[str, bool]:
-    """The encoding of a file, and whether it had to be assumed."""
+    """The encoding of a file, and whether it holds bytes whose code page must be assumed."""
     with path.open("rb") as file:
         head = file.read(4096)
         for mark, encoding in _MARKS:
@@ -52,7 +64,7 @@ def encoding_of(path: Path, given: str | None) -> tuple[str, bool]:
                 decoder.decode(head)
                 head = file.read(2**20)
         except UnicodeDecodeError:
-            return _LEGACY, True
+            return "utf-8", True
     return "utf-8", False
 
 
@@ -78,7 +90,7 @@ class Layout:
 
     def chunks(self, text_columns: list[int]) -> Iterator[pd.DataFrame]:
         """The rows that are not blank, indexed by their line number. `text_columns` are left as text."""
-        with self.path.open(encoding=self.encoding, errors="replace") as file:
+        with self.path.open(encoding=self.encoding, errors=_OR_LEGACY) as file:
             for _ in range(self.first_row):
                 file.readline()
             reader = pd.read_csv(
@@ -158,7 +170,8 @@ def _filled(row: list[str]) -> int:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(("#", "%", "//"))
+    """A spreadsheet's `#DIV/0!` is a broken cell, not a comment."""
+    return re.match(r'[ "]*(%|//|#(?![A-Z/0]+[!?]|N/A))', line) is not None
 
 
 def _separator(lines: list[str]) -> str:
@@ -188,10 +201,10 @@ def _decimal_mark(rows: list[list[str]]) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def sniff(path: Path, encoding: str | None, fewest_numbers: int = 1) -> Layout:
-    """Work out the layout from the first lines. A row of data holds at least `fewest_numbers` numbers."""
+def sniff(path: Path, encoding: str | None, numeric: bool = True) -> Layout:
+    """Work out the layout from the first lines. Unless `numeric`, every line is data, the header too."""
     encoding, assumed = encoding_of(path, encoding)
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open(encoding=encoding, errors=_OR_LEGACY) as file:
         head = list(itertools.islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _HEAD_LINES))
     if any("\0" in line or len(line) == _LONGEST_LINE for line in head):
         raise WorkbenchError(
@@ -207,7 +220,7 @@ def sniff(path: Path, encoding: str | None, fewest_numbers: int = 1) -> Layout:
         (
             index
             for index, row in enumerate(rows)
-            if any(row) and not _is_comment(lines[index]) and counts[index] >= max(fewest_numbers, usual * 0.3)
+            if any(row) and not _is_comment(lines[index]) and counts[index] >= numeric * max(1, usual * 0.3)
         ),
         len(rows),
     )
@@ -221,15 +234,15 @@ def sniff(path: Path, encoding: str | None, fewest_numbers: int = 1) -> Layout:
     fitting = [
         index
         for index in above[-2:]
-        if _filled(rows[index]) >= used
+        if (_filled(rows[index]) >= used or _is_units(rows[index]))
         and 2 * sum(map(bool, rows[index])) >= used
         and (not _is_comment(lines[index]) or (separator != " " and _filled(rows[index]) <= width))
     ]
     at = fitting[0] if len(fitting) == 2 and _is_units(rows[fitting[1]]) else fitting[-1] if fitting else None
     header = None if at is None else [rows[at][0].lstrip("#%/ "), *rows[at][1:]]
-    if header is None and len(body) > 2 and _is_numbering(body[0]):
+    if numeric and header is None and len(body) > 2 and _is_numbering(body[0]):
         header, first, body = [f"ch{cell}" if cell else "" for cell in body[0]], first + 1, body[1:]
-    width = max(width, _filled(header or []), _filled(body[0]))
+    width = max(width, _filled(header or []), *map(_filled, body[:1] if numeric else body))
     if width > limits.MAX_COLUMNS:
         raise WorkbenchError(
             f"{path.name} has {width:,} columns, over the limit of {limits.MAX_COLUMNS:,}; "
@@ -237,10 +250,8 @@ def sniff(path: Path, encoding: str | None, fewest_numbers: int = 1) -> Layout:
             "source",
         )
     if header is not None and at is not None and len(fitting) == 2 and at == fitting[0]:
-        units = rows[fitting[1]] + [""] * width
-        header = [
-            f"{title} ({unit.strip('[]()')})" if unit else title for title, unit in zip(header, units, strict=False)
-        ]
+        units = [_UNIT.fullmatch(cell) for cell in rows[fitting[1]] + [""] * len(header)]
+        header = [f"{title} ({unit[1]})" if unit else title for title, unit in zip(header, units, strict=False)]
     return Layout(
         path,
         encoding,
@@ -260,7 +271,9 @@ class NoRowsError(WorkbenchError):
 
 
 def _is_units(row: list[str]) -> bool:
-    return 2 * sum(bool(re.fullmatch(r"[\[(]?([uµμmn]?v|m?s|sec)[\])]?", cell.lower())) for cell in row) >= len(row)
+    return 2 * sum(
+        bool(_UNIT.fullmatch(cell) or re.fullmatch(r"[\[(].*[\])]|-+|a\.?u\.?", cell)) for cell in row
+    ) >= len(row)
 
 
 def _is_numbering(row: list[str]) -> bool:
