@@ -61,7 +61,7 @@ def _class_means(
     values: np.ndarray, labels: np.ndarray, bands: Sequence[Band], name: str, long_name: str, units: str = ""
 ) -> xr.DataArray:
     axes = {"class": np.unique(labels), "band": span_labels(bands)}
-    means = [values[labels == label].mean(axis=0) for label in axes["class"]]
+    means = [values[labels == label].mean(axis=0) for label in np.unique(labels)]
     return labelled(means, name, long_name, axes, units, **band_edges(bands))
 
 
@@ -70,5 +70,5 @@ def _rank_shares(values: np.ndarray, labels: np.ndarray, bands: Sequence[Band]) 
     best, worst = (rankdata(-values, tie, axis=1)[..., None] for tie in ("min", "max"))
     held = ((best <= ranks) & (ranks <= worst)) / (worst - best + 1)  # tied bands share their ranks
     axes = {"class": np.unique(labels), "band": span_labels(bands), "rank": ranks}
-    shares = [held[labels == label].mean(axis=0) for label in axes["class"]]
+    shares = [held[labels == label].mean(axis=0) for label in np.unique(labels)]
     return labelled(shares, "share", "Share of trials", axes, **band_edges(bands))

@@ -20,7 +20,7 @@ def head_embedding_finding(features: np.ndarray, trials: Trials) -> Finding:
     return Finding(
         "Embedding by head",
         f"Each point is a trial, placed by what one head adds to the convolution's output. {_SILHOUETTE}",
-        labelled(points, "position", "Position", axes, silhouette=("head", silhouettes), **origin),
+        labelled(points, "position", "Position", axes).assign_coords({**origin, "silhouette": ("head", silhouettes)}),
         [
             View("embedding", only={"head": [head]}, title=_captioned(head.capitalize(), silhouette))
             for head, silhouette in zip(heads, silhouettes, strict=True)
@@ -42,8 +42,8 @@ def head_diversity_finding(features: np.ndarray, trials: Trials) -> Finding:
     return Finding(
         "Head diversity",
         "Each point is what one head adds to the convolution's output for one trial, as in the paper's figure 6. "
-        f"Heads that overlap have learned the same thing, and fewer would do. {_SILHOUETTE}",
-        labelled(points, "position", "Position", axes, silhouette=("trial", silhouettes), **origin),
+        f"Heads that overlap have learned much the same thing. {_SILHOUETTE}",
+        labelled(points, "position", "Position", axes).assign_coords({**origin, "silhouette": ("trial", silhouettes)}),
         views,
     )
 
