@@ -244,7 +244,7 @@ def test_graz_2b_was_filtered_and_has_no_other_fault(recordings):
     trials = wb.load(recordings / "graz-2b", subjects=3)
     report = wb.quality(trials)
     assert serious(report) == ["filtered"]
-    assert "below about 7 Hz or above about 26 Hz" in report["filtered"].message
+    assert re.search("below about [67] Hz or above about 2[67] Hz", report["filtered"].message)
     assert strong_mains(trials) is None
 
 

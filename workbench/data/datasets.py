@@ -39,13 +39,13 @@ def dataset_names() -> list[str]:
 
 def is_dataset(name: str) -> bool:
     """Whether `name`, in any letter case, is a dataset. This does not import MOABB."""
-    return _spelling(name) is not None
+    return dataset_spelling(name) is not None
 
 
 def list_datasets() -> pd.DataFrame:
     """The built-in datasets, one row each. Any other motor-imagery dataset of MOABB loads by its class name."""
     defaults = {name: parameter.default for name, parameter in inspect.signature(simulate).parameters.items()}
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (SIMULATED, "Simulated motor imagery", N_PEOPLE, CLASSES, defaults["n_sessions"], defaults["sfreq"], "", "")
     ]
     rows += [
@@ -80,7 +80,7 @@ def load_dataset(
     `options` are `artifacts="keep"` or `"drop"` for 2a and 2b, the parameters of `simulate` for the simulator, and
     those of the class for a MOABB dataset.
     """
-    known = _spelling(name)
+    known = dataset_spelling(name)
     if known is None:
         raise WorkbenchError(
             f"There is no dataset {name!r}{suggestion(name, dataset_names())}; choose from "
@@ -113,7 +113,9 @@ def _load_simulated(
     return prepare(trials if kept.all() else trials[kept], replace(cut, tmin=None, tmax=None), "the simulation")
 
 
-def _spelling(name: str) -> str | None:
+def dataset_spelling(name: str) -> str | None:
+    """The name under which the dataset `name` is known here, or None if there is none."""
+
     def fold(text: str) -> str:
         return text.strip().casefold().replace("_", "-")
 
@@ -134,3 +136,6 @@ def _check_options(dataset: str, options: Iterable[str], allowed: list[str]) -> 
                 f"The dataset {dataset!r} has no option {option!r}{suggestion(option, allowed + shared)}; {own}.",
                 option,
             )
+
+
+_spelling = dataset_spelling

@@ -105,7 +105,7 @@ class ChannelChecks:
         if not found:
             return
         severity, what, cause = _FAULTS[fault]
-        names = self._measures.names(np.any(list(found.values()), axis=0))
+        names = self._measures.names(np.logical_or.reduce([*found.values()]))
         which = listing(names)
         if fault == "duplicate-channels":
             which = ", ".join(f"{name!r} (of {self._copies[name]!r})" for name in names[:8]) + " ..." * (len(names) > 8)
