@@ -158,6 +158,7 @@ def test_eeglab_epochs(tmp_path):
         data=written.expected().transpose(1, 2, 0),
         trials=3,
         pnts=400,
+        xmax=3.99,
         event=np.array(events, [("type", "O"), ("latency", "O"), ("epoch", "O")]),
         epoch=np.array([(text, index) for text, _, index in events], [("eventtype", "O"), ("event", "O")]),
     )

@@ -156,7 +156,7 @@ def device_tables():
     )
 
 
-@pytest.mark.parametrize("content", device_tables(), ids=["OpenBCI", "OpenViBE", "Emotiv"])
+@pytest.mark.parametrize("content", list(device_tables()), ids=["OpenBCI", "OpenViBE", "Emotiv"])
 def test_markers_in_the_tables_of_devices(tmp_path, content):
     trials = load(tmp_path, content)
     np.testing.assert_allclose(trials.X, written.expected())

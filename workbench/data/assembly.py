@@ -56,7 +56,7 @@ def assemble(sources: list[Source], request: Request) -> tuple[Trials, list[str]
         if parts:
             _check_alike(*next(iter(parts.items())), source.name, part, bad)
         parts[source.name] = part
-        limits.check_trials_size(sum(map(len, parts.values())), *part.shape[1:])
+        limits.check_trials_size(sum(map(len, parts.values())), part.shape[1], part.shape[2])
         doubts += recording.doubts
         if "unit" in recording.assumed:
             assumed.setdefault(recording.assumed["unit"], []).append(source.name)
@@ -142,7 +142,7 @@ def _take(recording: Recording, cues: Cues, request: Request) -> Trials:
     if tmin is None:
         tmin = min(cut.tmin or 0.0, 0.0)
         notes += [f"Took the first sample of {name} to be at tmin, {tmin:g} s (starts_at= sets it)."] * (tmin < 0)
-    limits.check_trials_size(len(cues), len(recording.names), recording.n_times)
+    limits.check_trials_size(len(cues), len(recording.names), recording.n_times, name)
     whole = Trials(
         recording.read(cues.indices),
         cues.labels,

@@ -15,7 +15,7 @@ _RESAMPLING_HALF_LENGTH = 16  # in samples of the slower rate
 def mains_lines(notch: Sequence[float], sfreq: float, name: str) -> tuple[float, ...]:
     """The frequencies in `notch` and their harmonics, as far as the rate can hold them."""
     highest = sfreq / 2 - _NOTCH_WIDTH_HZ / 2
-    if max(notch, default=0) >= highest:
+    if notch and max(notch) >= highest:
         raise WorkbenchError(
             f"{name} is at {sfreq:g} Hz and holds nothing at {max(notch):g} Hz; "
             f"leave notch out or give a frequency below {highest:g} Hz.",

@@ -15,7 +15,7 @@ from workbench.data.readers.arrays import NoSignalError
 from workbench.data.readers.recording import Recording
 from workbench.data.request import SELECTION, Request
 from workbench.data.selection import as_names
-from workbench.data.sources import FIELDS, Source, dataset_name, find_sources
+from workbench.data.sources import Source, dataset_name, find_sources
 from workbench.data.summary import MOST_MARKERS, Description, as_plain
 from workbench.data.trials import in_order
 from workbench.errors import WorkbenchError, listing
@@ -100,7 +100,9 @@ def _of_source(source: Source, request: Request) -> Description:
         (start, start + seconds) if seconds and recording.n_trials is not None else None,
         recording.counts,
         {str(marker): (classes or {})[marker] for marker in sorted(classes or {}, key=natural_key)},
-        *(in_order(origin[column].tolist()) for column in FIELDS.values()),
+        subjects=in_order(origin["subject"].tolist()),
+        sessions=in_order(origin["session"].tolist()),
+        runs=in_order(origin["run"].tolist()),
         files=[source.name],
         unknown=unknown,
         options=options,
@@ -173,7 +175,9 @@ def _merged(parts: list[Description]) -> Description:
         windows[0] if len(windows) == 1 else None,
         markers,
         events,
-        *(in_order(joined(name)) for name in FIELDS),
+        subjects=in_order(joined("subjects")),
+        sessions=in_order(joined("sessions")),
+        runs=in_order(joined("runs")),
         files=joined("files"),
         unknown=unknown,
         options=options,
@@ -186,7 +190,7 @@ def _of_dataset(name: str, request: Request, given: dict[str, Any]) -> Descripti
     from workbench.data import datasets
 
     options = request.dataset_options(name)
-    known = datasets._spelling(name) or name
+    known = datasets.dataset_spelling(name) or name
     if known == datasets.SIMULATED:
         everyone = [str(number + 1) for number in range(datasets.N_PEOPLE)]
         subjects = as_names("subjects", options.get("subjects", everyone))

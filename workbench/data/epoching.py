@@ -23,21 +23,7 @@ Channels = str | int | Sequence[str | int] | None
 
 @dataclass(frozen=True)
 class Cut:
-    """How to make trials of a recording.
-
-    Parameters
-    ----------
-    tmin, tmax : float, optional
-        Seconds after the cue, the end exclusive. By default 0 to 4 s, or the whole of ready-cut trials.
-    channels, drop_channels : names, positions, "motor" or "frontal", optional
-        The channels to keep, in that order, and those to leave out.
-    notch : float or list of float, optional
-        Mains frequency in Hz, removed with its harmonics.
-    resample : float, optional
-        New rate in Hz.
-    reference : "average" or channel names, optional
-        Subtract the mean of the channels kept, or of the named ones.
-    """
+    """How to make trials of a recording. The fields are the options of `wb.load` of the same names."""
 
     tmin: float | None = None
     tmax: float | None = None
@@ -76,6 +62,7 @@ class _Recipe:
     """The steps of a `Cut`, worked out for given channels and a given rate."""
 
     def __init__(self, cut: Cut, names: list[str], left_out: Mapping[str, str], sfreq: float, name: str) -> None:
+        self.name = name
         self.notes: list[str] = []
         kept = self._choose(cut, names, left_out, name)
         if cut.reference is None:
@@ -115,7 +102,7 @@ class _Recipe:
         n_times = _nearest(seconds * self.target)
         if min(n_times, _nearest(seconds * self.sfreq)) < 1:
             raise WorkbenchError(f"Trials of {seconds:g} s would hold no sample; give a later tmax.", "tmax")
-        limits.check_trials_size(max(n_trials, 1), len(self.names), n_times)
+        limits.check_trials_size(max(n_trials, 1), len(self.names), n_times, self.name)
         return np.empty((n_trials, len(self.names), n_times))
 
     def apply(self, stretch: np.ndarray, lead: int, n_out: int) -> np.ndarray:

@@ -26,11 +26,11 @@ def check_array_size(what: str, n_values: int, remedy: str) -> None:
         )
 
 
-def check_trials_size(n_trials: int, n_channels: int, n_times: int) -> None:
+def check_trials_size(n_trials: int, n_channels: int, n_times: int, name: str = "The data") -> None:
     """Refuse trials of a shape beyond the limits."""
     if n_channels > MAX_CHANNELS:
         raise WorkbenchError(
-            f"The data has {n_channels:,} channels, over the limit of {MAX_CHANNELS}; "
+            f"{name} has {n_channels:,} channels, over the limit of {MAX_CHANNELS}; "
             "check that its axes are (trials, channels, times), or choose fewer with channels=."
         )
     check_array_size(

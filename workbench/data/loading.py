@@ -107,10 +107,11 @@ def load(
     """
     named = {name: value for name, value in locals().items() if name not in ("source", "dataset_options")}
     request = Request.of(named | dataset_options)
+    doubts: list[str] = []
     if dataset := dataset_name(source):
         from workbench.data.datasets import load_dataset
 
-        trials, doubts = load_dataset(dataset, cut=request.cut, **request.dataset_options(dataset)), []
+        trials = load_dataset(dataset, cut=request.cut, **request.dataset_options(dataset))
     else:
         sources, passed_over = find_sources(source, request)
         trials, doubts = assemble(sources, request)

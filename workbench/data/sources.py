@@ -62,7 +62,7 @@ def find_sources(source: Any, request: Request) -> tuple[list[Source], list[str]
     """The recordings that `request` may need, in order, and notes on files that were passed over."""
     request.check_for_files()
     labels, notes = request.given.get("labels"), []
-    if isinstance(source, tuple) and len(source) == 2 and np.ndim(source[0]) == 3 and labels is None:
+    if isinstance(source, tuple) and len(source) == 2 and getattr(source[0], "ndim", 0) == 3 and labels is None:
         source, labels = source
     items: list[Any] = []
     for given in _members(source):
@@ -188,7 +188,8 @@ def _one_each(parameter: str, given: Any, sources: list[Source]) -> list[Any]:
     if given is None:
         return [None] * len(sources)
     values = as_list(given)
-    if values and all(_is_path(value) or parameter == "events_file" for value in values):
+    is_folder = len(values) == 1 and isinstance(values[0], str) and os.path.isdir(values[0])
+    if values and (is_folder or parameter == "events_file" or all(map(_is_path, values))):
         paths = [Path(os.path.abspath(os.path.expanduser(str(value)))) for value in values]
         if missing := [path for path in paths if not (os.path.isfile(path) or os.path.isdir(path))]:
             raise MissingFileError(f"There is no file {missing[0]}; check the path in {parameter}.", parameter)
@@ -196,7 +197,7 @@ def _one_each(parameter: str, given: Any, sources: list[Source]) -> list[Any]:
             return paths * len(sources)
         if len(paths) == len(sources):
             return paths
-    elif len(values) == 1 and isinstance(values[0], str):
+    elif len(values) == 1 and isinstance(values[0], str) and not isinstance(sources[0].item, list | np.ndarray):
         return values * len(sources)
     elif len(sources) == 1:
         return [values]
@@ -209,7 +210,7 @@ def _one_each(parameter: str, given: Any, sources: list[Source]) -> list[Any]:
 
 def _is_path(value: Any) -> bool:
     return isinstance(value, os.PathLike) or (
-        isinstance(value, str) and (value.lower().endswith(sidecars.LABEL_SUFFIXES) or os.path.isdir(value))
+        isinstance(value, str) and value.lower().endswith(sidecars.LABEL_SUFFIXES)
     )
 
 

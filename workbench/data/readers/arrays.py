@@ -5,6 +5,7 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ def of_array(item: Any, name: str, hints: Hints, labels: Any) -> Recording:
         )
     axes = hints.axes or (" ".join(_AXES) if signal.ndim == 3 else None)
     variables = {"X": signal, "unit": np.array("uV")}
-    return _of_variables(variables, name, IN_MEMORY, Hints(**vars(hints) | {"axes": axes}), labels)
+    return _of_variables(variables, name, IN_MEMORY, replace(hints, axes=axes), labels)
 
 
 def read_variables(path: Path) -> dict[str, Any]:
@@ -237,7 +238,7 @@ def _of_variables(variables: dict[str, np.ndarray], name: str, kind: str, hints:
     ordered = signal.transpose([axes.index(axis) for axis in _AXES[-signal.ndim :]])
     n_channels, n_times = ordered.shape[-2:]
 
-    recording = Recording(name, kind, [], n_times, ordered.__getitem__, sfreq and float(sfreq), tmin=None)
+    recording = Recording(name, kind, [], n_times, ordered.__getitem__, sfreq and float(sfreq))
     recording.unit = _scalar(variables, "unit", "U")
     recording.n_trials = len(ordered) if signal.ndim == 3 else None
     if len(fitting) != 1:
@@ -272,7 +273,7 @@ def _describe_trials(recording: Recording, variables: dict[str, np.ndarray], lab
     if len(labels) > 1:
         recording.unknown["labels"] = f"{name} holds several sets of labels ({listing(labels)}); name one as labels=."
     elif labels:
-        recording.markers = as_labels(*labels.values(), n_trials, name, tidy=recording.format != IN_MEMORY)
+        recording.markers = as_labels(next(iter(labels.values())), n_trials, name, tidy=recording.format != IN_MEMORY)
     for field in ("subject", "session", "run"):
         for value in with_role(variables, field).values():
             if value.shape in ((1,), (n_trials,)):

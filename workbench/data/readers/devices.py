@@ -8,6 +8,7 @@ from pathlib import Path
 from workbench.data import limits
 from workbench.data.channels import numbered_names
 from workbench.data.readers.text import Layout, encoding_of, is_number
+from workbench.errors import WorkbenchError
 
 # BrainFlow writes no header. By the number of columns: the board, its first EEG column, their count, its rate.
 _BOARDS = {
@@ -66,7 +67,11 @@ def _openbci_titles(layout: Layout, preamble: str) -> list[str]:
     stated = re.search(r"number of channels\W*([0-9]+)", preamble, re.IGNORECASE)
     count = int(stated[1]) if stated else max((n for n in (4, 8, 16) if n + 4 <= layout.width), default=0)
     if not 0 < count < layout.width:
-        raise ValueError(f"it has {layout.width} columns for {count} channels")
+        raise WorkbenchError(
+            f"{layout.path.name} has too few columns ({layout.width}) for the channels of an OpenBCI board; "
+            "use the file as the GUI wrote it.",
+            "source",
+        )
     rest = [f"Aux {number + 1}" for number in range(layout.width - 1 - count)]
     if rest and _is_unix_time(layout.sample[0][-1], 1e3):
         rest[-1] = "Timestamp"
@@ -102,6 +107,8 @@ def emotiv_marker_names(path: Path) -> dict[str, str]:
         entries = json.loads(path.read_text(encoding_of(path, None)[0]))["Markers"]
         labels, values = ({str(entry["index"]): str(entry[key]) for entry in entries} for key in ("label", "value"))
     except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{path.name} beside it is not Emotiv's list of markers") from None
+        raise WorkbenchError(
+            f"{path.name} is not Emotiv's list of markers; move it away or mend it.", "source"
+        ) from None
     counting = len(set(labels.values())) == len(labels) and all(label.isdecimal() for label in labels.values())
     return values if counting or len(set(labels.values())) < 2 <= len(set(values.values())) else labels

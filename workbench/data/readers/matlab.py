@@ -27,19 +27,15 @@ def survey(path: Path) -> dict[str, str]:
 def _survey_hdf5(path: Path) -> tuple[dict[str, str], int]:
     import h5py
 
+    links: list[tuple[str, Any]] = []
     sizes = []
-
-    def visit(name: str, link: Any) -> None:
-        node = file[name] if isinstance(link, h5py.HardLink) else None
-        if node is None or (isinstance(node, h5py.Dataset) and (node.external or node.is_virtual)):
-            raise ValueError("it points to data kept elsewhere, which MATLAB never does")
-        sizes.append(getattr(node, "size", 0) or 0)
-
     with h5py.File(path, "r") as file:
-        links: list[tuple[str, Any]] = []
         file.visititems_links(lambda name, link: links.append((name, link)))
         for name, link in links:
-            visit(name, link)
+            node = file[name] if isinstance(link, h5py.HardLink) else None
+            if node is None or (isinstance(node, h5py.Dataset) and (node.external or node.is_virtual)):
+                raise ValueError("it points to data kept elsewhere, which MATLAB never does")
+            sizes.append(getattr(node, "size", 0) or 0)
         classes = {name: node.attrs.get("MATLAB_class", b"") for name, node in file.items()}
     return {name: kind.decode() if isinstance(kind, bytes) else kind for name, kind in classes.items()}, sum(sizes)
 

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import functools
 import itertools
 import re
 from collections import Counter
@@ -93,7 +94,8 @@ class Layout:
         with self.path.open(encoding=self.encoding, errors=_OR_LEGACY) as file:
             for _ in range(self.first_row):
                 file.readline()
-            reader = pd.read_csv(
+            parse = functools.partial(
+                pd.read_csv,
                 file,
                 sep=r"\s+" if self.separator == " " else self.separator,
                 decimal=self.decimal,
@@ -109,7 +111,7 @@ class Layout:
                 chunksize=max(_CELLS_AT_ONCE // self.width, 100),
             )
             try:
-                for chunk in reader:
+                for chunk in parse():
                     check_cancelled()
                     chunk.index += self.first_row + 1
                     if len(extra := stripped(chunk.pop(self.width)).dropna()):
