@@ -1,0 +1,104 @@
+"""The findings of a `Comparison`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from workbench.evaluation.result import HOW_TO_READ_SCORES
+from workbench.evaluation.statistics import mean_interval
+from workbench.inspection.finding import Finding, View, labelled
+
+_MAX_BARS = 40
+_INTERVAL = ("ci_low", "ci_high")
+
+
+def accuracy(summary: pd.DataFrame, table: pd.DataFrame) -> Finding:
+    """Bars for each person and method, or a heat map where bars would be too many."""
+    axes = {"method": list(table.columns), "subject": list(table.index)}
+    grid = summary.set_index(list(axes)).reindex(pd.MultiIndex.from_product(list(axes.values())))
+    columns = {
+        name: (tuple(axes), grid[name].to_numpy(float).reshape(table.shape[::-1]))
+        for name in ("accuracy", *_INTERVAL, "chance", "n_test")
+    }
+    data = labelled(columns.pop("accuracy")[1], "accuracy", "Accuracy", axes, **columns)
+    counts = "-".join(map(str, sorted({summary["n_test"].min(), summary["n_test"].max()})))
+    title = f"accuracy on {counts} test trials a person"
+    if table.size <= _MAX_BARS:
+        view = View("bars", x="subject", by="method", interval=_INTERVAL, lines={"chance": "chance"})
+        return Finding(title, HOW_TO_READ_SCORES, data, [view])
+    how = f"Hover for 95% intervals. Guessing stays under {summary['chance'].max():.2f} 19 times in 20."
+    return Finding(title, how, data, [View("heatmap", x="subject", y="method", interval=_INTERVAL)])
+
+
+def means(summary: pd.DataFrame) -> Finding:
+    """The mean of each method over people."""
+    groups = summary.groupby("method", sort=False)["accuracy"]
+    low, high = np.array([mean_interval(values.to_numpy()) for _, values in groups]).clip(0, 1).T
+    axes, interval = {"method": list(groups.mean().index)}, {"ci_low": ("method", low), "ci_high": ("method", high)}
+    return Finding(
+        f"Mean accuracy of {summary['subject'].nunique()} people",
+        "Whiskers are 95% intervals of the mean. They mostly show how much people differ; the paired differences "
+        "show whether methods do. The dashed line is a single person's chance threshold.",
+        labelled(groups.mean(), "accuracy", "Accuracy", axes, **interval),
+        [View("bars", x="method", interval=_INTERVAL, lines={"chance": float(summary["chance"].max())})],
+    )
+
+
+def differences(tests: pd.DataFrame) -> Finding:
+    """The paired differences of `paired_tests`."""
+    one_reference = tests["method"].nunique() == 1
+    names = tests["against"] if one_reference else tests["method"] + " - " + tests["against"]
+    columns = {name: ("against", tests[name].to_numpy()) for name in (*_INTERVAL, "p_holm")}
+    data = labelled(tests["difference"], "difference", "Difference in accuracy", {"against": list(names)}, **columns)
+    data["against"].attrs["long_name"] = "Against" if one_reference else "Pair"
+    return Finding(
+        f"What {tests['method'].iloc[0]} gains" if one_reference else "Paired differences",
+        "The mean of each person's difference, with its 95% interval. The intervals are not corrected for the number "
+        "of comparisons; the table's p-values are.",
+        data,
+        [View("bars", x="against", interval=_INTERVAL)],
+    )
+
+
+def quartiles(table: pd.DataFrame) -> Finding:
+    """The means of `statistics.quartiles`."""
+    axes = {"people": ["bottom 25%", "top 25%"], "method": list(table["method"])}
+    return Finding(
+        "Weakest and strongest quarter of people",
+        "A method that lifts the bottom quarter helps the people whom others fail. Ranking by the same scores "
+        "pushes both quarters outwards.",
+        labelled(table[["bottom", "top"]].to_numpy().T, "accuracy", "Accuracy", axes),
+        [View("bars", x="method", by="people")],
+    )
+
+
+def cost(table: pd.DataFrame) -> Finding:
+    """Accuracy against training time, and against size if at least two methods are networks."""
+    seconds = ("method", table["fit_seconds"].to_numpy(float), {"long_name": "Time to train", "units": "s"})
+    sizes = table["n_parameters"].to_numpy(float, na_value=np.nan)
+    columns = {"fit_seconds": seconds, "n_parameters": ("method", sizes, {"long_name": "Parameters"})}
+    networks = {"method": list(table["method"][np.isfinite(sizes)])}
+    views = [
+        View("points", x="fit_seconds", by="method", title="Against time" if len(networks["method"]) > 1 else None)
+    ]
+    views += [View("points", x="n_parameters", by="method", only=networks, title="Against size")]
+    return Finding(
+        "Accuracy against cost",
+        "Up and to the left is better. Times are wall-clock means a fold, on the machines that ran the study.",
+        labelled(table["accuracy"], "accuracy", "Mean accuracy", {"method": list(table["method"])}, **columns),
+        views[: 1 + (len(networks["method"]) > 1)],
+    )
+
+
+def confusions(matrices: Mapping[str, Finding]) -> Finding:
+    """Confusion matrices of the same classes, a panel for each method."""
+    data = xr.concat([one.data for one in matrices.values()], pd.Index(list(matrices), name="method", dtype=object))
+    return Finding(
+        "Confusion",
+        "Rows are what people were asked to imagine, and columns what was decoded; the diagonal is correct. "
+        "Counts add up all people, folds and seeds.",
+        data,
+        [View("confusion", x="predicted", y="true", panel="method")],
+    )

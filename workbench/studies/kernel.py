@@ -1,0 +1,77 @@
+"""Executing a notebook with papermill, in a new kernel of this very interpreter."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import nbformat
+from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from papermill.clientwrap import PapermillNotebookClient
+from papermill.engines import NotebookExecutionManager
+from papermill.exceptions import PapermillExecutionError
+from papermill.execute import raise_for_execution_errors
+
+_POLL_SECONDS, _START_SECONDS, _LONGEST_SOCKET_FOLDER = 0.2, 300, 80
+
+
+def execute(
+    notebook: nbformat.NotebookNode,
+    *,
+    scratch: Path,
+    cwd: str | None,
+    environment: Mapping[str, str],
+    timeout: float,
+    stop: Callable[[], bool],
+) -> str | None:
+    """Fill in the outputs of a parameterized notebook, and return what went wrong, if anything did.
+
+    The kernel is killed after `timeout` seconds, or once `stop()` is true. It ends itself if this process is killed.
+    """
+    # With no folders to search, the only kernel is the running interpreter, whatever kernelspecs are installed.
+    kernel = AsyncKernelManager(
+        kernel_name=NATIVE_KERNEL_NAME,
+        kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+        connection_file=str(scratch / "kernel.json"),
+    )
+    if os.name == "posix" and len(bytes(scratch)) < _LONGEST_SOCKET_FOLDER:  # kernels that start at once race for ports
+        kernel.transport, kernel.ip = "ipc", str(scratch / "socket")
+    manager = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
+    client = PapermillNotebookClient(manager, km=kernel, startup_timeout=_START_SECONDS, shutdown_kernel="immediate")
+    finished, deadline = threading.Event(), time.monotonic() + timeout
+    watchdog = threading.Thread(target=_watch, args=(kernel, finished, lambda: stop() or time.monotonic() > deadline))
+    log = scratch / "kernel.log"
+    watchdog.start()
+    manager.notebook_start()
+    try:
+        with log.open("wb") as file:
+            client.execute(cleanup_kc=True, cwd=cwd, env=dict(environment), stdout=file, stderr=subprocess.STDOUT)
+        raise_for_execution_errors(notebook, None)
+    except PapermillExecutionError as error:
+        return f"{error.ename}: {error.evalue}\n\n" + "\n".join(error.traceback)
+    except (DeadKernelError, RuntimeError) as error:
+        said = log.read_text(errors="replace")[-4000:]
+        if time.monotonic() > deadline:
+            return f"Stopped after {timeout:g} s; raise timeout in the study file if it needs longer.\n\n{said}"
+        return f"The kernel died, often for lack of memory; try fewer workers.\n\n{error}\n{said}"
+    finally:
+        finished.set()
+        watchdog.join()
+        manager.notebook_complete()
+    return None
+
+
+def _watch(kernel: AsyncKernelManager, finished: threading.Event, must_end: Callable[[], bool]) -> None:
+    while not finished.wait(_POLL_SECONDS):
+        if must_end() and (process := getattr(kernel.provisioner, "process", None)) and process.poll() is None:
+            if os.name == "posix":
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)  # the kernel leads a group, with whatever it started
+            else:
+                process.kill()

@@ -1,0 +1,77 @@
+"""How a notebook hands its scores and findings to the study that runs it."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError
+from workbench.evaluation.result import Result
+from workbench.inspection.finding import Finding, View
+
+OUTPUT_VARIABLE = "WORKBENCH_CELL_OUTPUT"  # a folder named after the cell
+FINDINGS = "findings.json"
+
+
+def record(
+    result: Result | None = None, trials: Trials | None = None, findings: Mapping[str, Any] | None = None
+) -> None:
+    """Keep a result and findings in the results folder. Outside a study, this does nothing.
+
+    `trials` are those that were evaluated; their size and hash join the scores. A later result replaces an earlier one,
+    and findings add up.
+    """
+    if result is not None and not isinstance(result, Result):
+        raise WorkbenchError(f"record takes what wb.evaluate returns, got a {type(result).__name__}.", "result")
+    if OUTPUT_VARIABLE not in os.environ:
+        return
+    folder = Path(os.environ[OUTPUT_VARIABLE])
+    if result is not None:
+        scores = result.scores.assign(**_facts(trials)) if trials is not None else result.scores
+        for name, table in {"scores": scores, "summary": result.summary(), "predictions": result.predictions}.items():
+            table = table.assign(cell=folder.name)
+            table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+    if findings:
+        path = folder / FINDINGS
+        kept = json.loads(path.read_bytes()) if path.exists() else {}
+        kept |= {name: _as_plain(one) for name, one in findings.items()}
+        path.write_text(json.dumps(kept, default=lambda value: np.asarray(value).tolist()))
+
+
+def read_findings(path: Path) -> dict[str, Finding]:
+    """The findings that `record` wrote."""
+    findings = {}
+    for name, plain in json.loads(path.read_bytes()).items():
+        kind = xr.Dataset if "data_vars" in plain["data"] else xr.DataArray
+        views = [View(**view | {"interval": view["interval"] and tuple(view["interval"])}) for view in plain["views"]]
+        data = kind.from_dict(plain["data"])
+        findings[name] = Finding(plain["title"], plain["how_to_read"], data, views, tuple(plain["notes"]))
+    return findings
+
+
+def _facts(trials: Trials) -> dict[str, Any]:
+    return {
+        "n_channels": len(trials.ch_names),
+        "n_sessions": len(trials.sessions),
+        "n_classes": len(trials.classes),
+        "trials_hash": trials.fingerprint(),
+    }
+
+
+def _as_plain(source: Any) -> dict[str, Any]:
+    finding = source.to_finding() if hasattr(source, "to_finding") else source
+    if not isinstance(finding, Finding):
+        raise WorkbenchError(f"record keeps findings, results and sweeps, got a {type(source).__name__}.", "findings")
+    return {
+        "title": finding.title,
+        "how_to_read": finding.how_to_read,
+        "notes": finding.notes,
+        "views": [dataclasses.asdict(view) for view in finding.views],
+        "data": finding.data.to_dict(),
+    }

@@ -1,0 +1,223 @@
+"""`read_results`: a results folder as DataFrames."""
+
+import io
+import os
+from collections import defaultdict
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from workbench.errors import WorkbenchError, check_option
+from workbench.evaluation.result import caveats, table_html
+from workbench.inspection.finding import Finding
+from workbench.studies.comparison import Comparison
+from workbench.studies.folder import MANIFEST, NOTEBOOK, Folder
+from workbench.studies.recording import FINDINGS, read_findings
+
+GROUP = ["experiment", "data", "protocol_label"]
+_LABELS = ["cell", *GROUP, "method", "subject", "seed"]
+_TEXT = ("cell", "method", "subject", "fold", "session", "run", "true", "predicted", "test_data_use", "trials_hash")
+_SCORES = ["accuracy", "balanced_accuracy", "kappa", "chance", "ci_low", "ci_high"]
+_FACTS = ["protocol", "optimistic", "test_data_use", "simulated"]
+_COSTS = ["fit_seconds", "predict_seconds", "n_parameters"]
+_COLUMNS = {
+    "scores": ["fold", *_SCORES, "n_train", "n_test", *_FACTS, *_COSTS],
+    "summary": [*_SCORES, "n_test", *_FACTS],
+    "predictions": ["fold", "session", "run", "trial", "true", "predicted"],
+}
+_MOABB = ["score", "time", "samples", "samples_test", "n_classes", "subject", "session", "channels", "n_sessions"]
+
+
+def read_results(folder: str | os.PathLike[str]) -> "Results":
+    """Read the folder that `run_study` wrote, or is still writing."""
+    return Results(folder)
+
+
+def is_results_folder(path: str | os.PathLike[str]) -> bool:
+    """Whether `read_results` can read `path`."""
+    try:
+        return Path(path, MANIFEST).is_file() and bool(Folder(path).manifest())
+    except (WorkbenchError, OSError):
+        return False
+
+
+class Results:
+    """The cells of a study that were finished when the folder was read. Tables are made on first use.
+
+    Each table starts with the labels `cell`, `experiment`, `data`, `protocol_label`, `method`, `subject` and `seed`.
+    A cell that two experiments share appears under both.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._folder = Folder(folder)
+        self.folder, self.study = self._folder.path, self._folder.manifest()
+        self.name: str = self.study["name"]
+        planned = pd.DataFrame(self.study["cells"]).rename(columns={"protocol": "protocol_label"})
+        self._planned = planned.reindex(columns=_LABELS)
+        found = {cell: self._folder.provenance(cell) for cell in self._planned["cell"].unique()}
+        self._finished = {cell: provenance for cell, provenance in found.items() if provenance is not None}
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row for each fold of each cell, with the columns of `Result.scores`."""
+        return self._table("scores")
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """A row for each tested trial of each cell, with the columns of `Result.predictions`. Classes are text."""
+        return self._table("predictions")
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """A row for each planned cell: `status` (finished, failed or missing), `notebook`, `error` and provenance."""
+        keys = ["parameters", "data_hashes", "code", "versions", "platform", "host", "started", "seconds", "warnings"]
+        rows = []
+        for cell in self._planned["cell"]:
+            if provenance := self._finished.get(cell):
+                notebook = f"{self._folder.cells}{os.sep}{cell}{os.sep}{NOTEBOOK}"
+                rows.append({"status": "finished", "notebook": notebook} | {key: provenance[key] for key in keys})
+            elif (error := self._folder.error(cell)) is not None:
+                path = self._folder.failed / cell / NOTEBOOK
+                rows.append({"status": "failed", "notebook": str(path) if path.exists() else None, "error": error})
+            else:
+                rows.append({"status": "missing"})
+        return self._planned.join(pd.DataFrame(rows, columns=["status", "notebook", "error", *keys]))
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The cells that failed, each with the first line of its `error` and its `notebook`."""
+        return self.cells.loc[self.cells["status"] == "failed", [*_LABELS, "error", "notebook"]].drop_duplicates("cell")
+
+    @property
+    def quoted(self) -> pd.DataFrame:
+        """The figures that the study file quotes from a paper. They were not measured here."""
+        rows = [{"experiment": one["name"]} | row for one in self.study["experiments"] for row in one["quoted"]]
+        return pd.DataFrame(rows, columns=["experiment", "source", "data", "protocol", "method", "quoted_accuracy"])
+
+    @property
+    def study_notes(self) -> tuple[str, ...]:
+        """What is left out, shortened or unfinished."""
+        counts = self.cells.drop_duplicates("cell")["status"].value_counts()
+        failed, missing = counts.get("failed", 0), counts.get("missing", 0)
+        versions = {repr(provenance["versions"]) for provenance in self._finished.values()}
+        return (
+            *self.study["notes"],
+            *[f"Incomplete: of {counts.sum():,} cells, {failed:,} failed and {missing:,} have not run."]
+            * bool(failed + missing),
+            *["The cells ran under different versions of the libraries."] * (len(versions) > 1),
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """All that must be said beside these scores."""
+        return (*self.study_notes, *caveats(self.scores))
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each method and person, averaged over seeds: scores over all test trials, and costs a fold."""
+        return self._summary.copy()
+
+    def comparisons(self) -> list[Comparison]:
+        """The methods side by side: a `Comparison` for each experiment, data entry and protocol with a score."""
+        references = {one["name"]: one["reference"] for one in self.study["experiments"]}
+        shortened = tuple(note for note in self.study["notes"] if note.startswith("Shortened"))
+        planned = self._planned.groupby(GROUP)
+        comparisons = []
+        for key, rows in self._summary.groupby(GROUP, sort=False):
+            experiment, data, protocol = key
+            cells = planned.get_group(key)
+            lacking = int((~cells["cell"].isin(self._finished)).sum())
+            comparisons.append(
+                Comparison(
+                    ", ".join([data, protocol or rows["protocol"].iloc[0]]),
+                    rows.reset_index(drop=True),
+                    partial(self._table, "predictions", cells),
+                    experiment=experiment if len(references) > 1 else "",
+                    reference=references[experiment],
+                    test=self.study["test"],
+                    remarks=(
+                        *shortened,
+                        *[f"Incomplete: {lacking} of {len(cells)} cells are missing."] * bool(lacking),
+                    ),
+                )
+            )
+        return comparisons
+
+    def findings(self, cell: str) -> dict[str, Finding]:
+        """The findings that a finished cell recorded, by name. Draw them with `wb.plot`."""
+        check_option("cell", cell, self._finished)
+        return read_findings(self._folder.cells / cell / FINDINGS) if FINDINGS in self._finished[cell]["sizes"] else {}
+
+    def to_moabb(self) -> pd.DataFrame:
+        """Scores in the columns of MOABB's evaluations, for its statistics and plots: a row a person and test session.
+
+        `score` is accuracy, also for two classes, where MOABB's own paradigms give ROC AUC. Seeds are averaged.
+        `dataset` names the protocol too, if the data ran under several.
+        """
+        folds = ["cell", "experiment", "method", "subject", "fold"]
+        facts = self.scores.reindex(columns=[*folds, *_COSTS, "n_train", "n_classes", "n_channels", "n_sessions"])
+        tested = self.predictions.assign(score=self.predictions["true"] == self.predictions["predicted"])
+        rows = tested.merge(facts, on=folds).rename(
+            columns={"fit_seconds": "time", "n_train": "samples", "n_channels": "channels", "method": "pipeline"}
+        )
+        several = rows.groupby("data")["protocol_label"].transform("nunique") > 1
+        rows["dataset"] = rows["data"].where(~several, rows["data"] + ", " + rows["protocol_label"])
+        rows = rows.drop_duplicates(["cell", "dataset", "pipeline", "fold", "trial"])
+        keys = ["dataset", "pipeline", "subject", "session"]
+        if (rows.groupby([*keys, "seed"])["cell"].nunique() > 1).any():  # the same labels mean different things
+            rows["dataset"] = rows["experiment"] + ": " + rows["dataset"]
+        rows["samples_test"] = rows.groupby([*keys, "cell"])["trial"].transform("size")
+        means = rows.groupby(keys, sort=False)[[name for name in _MOABB if name not in keys]].mean()
+        return means.reset_index()[[*_MOABB, "dataset", "pipeline"]]
+
+    def __repr__(self) -> str:
+        table = self._overview().to_string(index=False, float_format="{:.3f}".format) if len(self._summary) else ""
+        return "\n".join(filter(None, [f"{self.name}: {len(self._finished):,} finished cells", table, *self.notes]))
+
+    def _repr_html_(self) -> str:
+        return table_html(self._overview(), *self.notes)
+
+    def _overview(self) -> pd.DataFrame:
+        groups = self._summary.groupby([*GROUP[len(self.study["experiments"]) == 1 :], "method"], sort=False)
+        columns = {"people": ("subject", "size"), "accuracy": ("accuracy", "mean"), "deviation": ("accuracy", "std")}
+        return groups.agg(**columns, kappa=("kappa", "mean"), chance=("chance", "mean")).reset_index()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        keys = [*GROUP, "method", "subject"]
+        scores = self.scores.assign(predict_seconds=self.scores["predict_seconds"] / self.scores["n_test"])
+        costs = scores.groupby(keys, sort=False)[_COSTS].mean().rename(columns={"predict_seconds": "trial_seconds"})
+        how = dict.fromkeys(_SCORES, "mean") | dict.fromkeys(["n_test", *_FACTS], "first") | {"seed": "size"}
+        summary = self._table("summary").groupby(keys, sort=False).agg(how).rename(columns={"seed": "n_seeds"})
+        return summary.join(costs).reset_index()
+
+    def _table(self, name: str, cells: pd.DataFrame | None = None) -> pd.DataFrame:
+        """One kind of file of every cell. Files with the same columns are parsed as one, which is far faster."""
+        cells, file_name = self._planned if cells is None else cells, f"{name}.csv"
+        bodies: dict[bytes, list[bytes]] = defaultdict(list)
+        for cell in cells["cell"].unique():
+            if file_name in self._finished.get(cell, {}).get("sizes", ()):
+                with open(f"{self._folder.cells}/{cell}/{file_name}", "rb") as file:
+                    bodies[file.readline()].append(file.read())
+        if not bodies:
+            return pd.DataFrame(columns=[*_LABELS, *_COLUMNS[name]])
+        parsed = pd.concat([_parsed(header, parts) for header, parts in bodies.items()], ignore_index=True)
+        alone = parsed.groupby("cell")["method"].transform("nunique") == 1
+        rows = cells.drop(columns="subject").merge(parsed.assign(_alone=alone), on="cell", suffixes=("_label", ""))
+        # The study's label names the method, unless the notebook chose it or scored several.
+        label = rows.pop("method_label")
+        rows["method"] = rows["method"].where(label == "", label.where(rows["_alone"], label + ": " + rows["method"]))
+        return rows[[*_LABELS, *(column for column in parsed if column not in _LABELS)]]
+
+
+def _parsed(header: bytes, bodies: list[bytes]) -> pd.DataFrame:
+    """Only an empty number is missing, so that a person or class called NA or 01 keeps that name."""
+    columns: Any = pd.read_csv(io.BytesIO(header)).columns
+    return pd.read_csv(
+        io.BytesIO(b"".join([header, *bodies])),
+        dtype=dict.fromkeys(_TEXT, str),
+        keep_default_na=False,
+        na_values={column: [""] for column in columns if column not in _TEXT},
+        float_precision="round_trip",
+    )
