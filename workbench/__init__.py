@@ -36,6 +36,7 @@ _HOMES = {
     "audit": "evaluation.audit",
     "replay": "evaluation.replay",
     "plot": "plots.dispatch",
+    "Dashboard": "app.dashboard",
     "run_study": "studies.runner",
     "read_results": "studies.results",
 }

@@ -41,7 +41,7 @@ class RunningReference:
     def update(self, trial: np.ndarray) -> None:
         """Step along the geodesic towards one trial, shape (bands, windows, n, n)."""
         self.count += 1
-        step = logm(self.recentre(trial)).mean(axis=1) / min(self.count, self.memory)
+        step = logm(self.recentre(trial), strict=False).mean(axis=1) / min(self.count, self.memory)
         self.mean = congruence(self.mean @ self.whiteners, expm(step))
         self.whiteners = invsqrtm(self.mean)
 
@@ -49,11 +49,15 @@ class RunningReference:
         """Whiten by the present mean."""
         return congruence(self.whiteners[:, None], trial)
 
+    def follow(self, trial: np.ndarray) -> np.ndarray:
+        """Learn from a trial, then re-centre it."""
+        self.update(trial)
+        return self.recentre(trial)
+
 
 def recentre_online(covariances: np.ndarray, sessions: Iterable[np.ndarray], prior: np.ndarray, memory: float) -> None:
     """Re-centre each trial, in place, on the mean of its session up to and including itself."""
     for members in sessions:
         reference = RunningReference(prior, memory)
         for index in members:
-            reference.update(covariances[index])
-            covariances[index] = reference.recentre(covariances[index])
+            covariances[index] = reference.follow(covariances[index])

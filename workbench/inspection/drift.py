@@ -76,8 +76,8 @@ def reference_path_finding(trials: Trials, covariances: np.ndarray, prior: np.nd
     data = labelled(distances, "distance", "Distance from", axes, session=("trial", sessions.astype(str)))
     return Finding(
         "Path of the reference",
-        "Online re-centring starts each session at the training reference and follows the trials. It has caught up when "
-        "its distance from the session's own mean is small; a late rise means the signal changed within the session.",
+        "Online re-centring starts each session at the training reference and follows the trials. It has caught up "
+        "when its distance from the session's own mean is small; a late rise means that the signal changed again.",
         data,
         [View("curve", x="trial", by="from")],
     ).about(trials)

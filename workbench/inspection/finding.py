@@ -30,6 +30,7 @@ class View:
     ==========  ==========================================================================================
     bars        `value` for each category `x`, grouped by `by`, with whiskers from the `interval` columns
     curve       `value` against `x`, a line for each `by`, shaded between the `interval` columns
+    traces      a line of `value` against `x` for each `y`, one under another
     points      `value` against `x`, coloured by `by`
     heatmap     `value` as colour over `x` and `y`
     confusion   a heatmap of counts, written in the cells and coloured by their share of the row
@@ -42,7 +43,7 @@ class View:
     some values of some columns; `lines` adds named levels, each a number or a column; `signed` centres colours on zero.
     """
 
-    kind: Literal["bars", "curve", "points", "heatmap", "confusion", "scalp", "bands", "embedding"]
+    kind: Literal["bars", "curve", "points", "heatmap", "confusion", "scalp", "bands", "embedding", "traces"]
     x: str | None = None
     y: str | None = None
     value: str | None = None

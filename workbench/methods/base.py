@@ -135,7 +135,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
             self.layout_ = Layout.of(trials)
             self.settings_: dict[str, Any] = {}
             self.simulated_, self.used_target_ = trials.simulated, target is not None
-            self.training_digests_ = _short_digests(trials)
+            self.training_digests_ = short_digests(trials)
             if target is None:
                 self._fit(trials, codes)
             else:
@@ -202,7 +202,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
 
     def count_seen(self, trials: Trials) -> int:
         """How many of `trials` the decoder was trained on."""
-        return int(np.isin(_short_digests(self.conform(trials)), self.training_digests_).sum())
+        return int(np.isin(short_digests(self.conform(trials)), self.training_digests_).sum())
 
     def _fit(self, trials: Trials, codes: np.ndarray) -> None:
         """Learn from checked trials, whose labels are `classes_[codes]`."""
@@ -239,7 +239,8 @@ class Decoder(ClassifierMixin, BaseEstimator):
         return confusion_finding(trials.y, self.predict(trials), self.classes_)
 
 
-def _short_digests(trials: Trials) -> np.ndarray:
+def short_digests(trials: Trials) -> np.ndarray:
+    """A 64-bit hash of each trial, by which a decoder recognises those it was trained on."""
     return np.frombuffer(b"".join(trials.digests()), dtype="<u8")[::2].copy()
 
 

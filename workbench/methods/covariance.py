@@ -12,21 +12,14 @@ from workbench.geometry.tangent import riemann_mean
 from workbench.inspection.drift import reference_path_finding, session_distances_finding
 from workbench.inspection.finding import Finding
 from workbench.inspection.patterns import (
-    activation_patterns,
     channel_importance_finding,
-    channel_power,
     patterns_finding,
 )
+from workbench.inspection.reliance import decoder_patterns
 from workbench.methods.base import Decoder, finding
 from workbench.methods.controls import Control
 
 _TEST_DATA_USE = {"online": "past unlabelled test trials", "session": "the whole unlabelled test session"}
-
-
-def evidence(probabilities: np.ndarray) -> np.ndarray:
-    """Log odds of each class against the average class: a softmax head's scores, up to their mean."""
-    logs = np.log(np.maximum(probabilities, 1e-300))
-    return logs - logs.mean(axis=1, keepdims=True)
 
 
 class CovarianceDecoder(Decoder):
@@ -110,10 +103,7 @@ class CovarianceDecoder(Decoder):
             )
 
     def _activation_patterns(self, trials: Trials) -> np.ndarray:
-        power = channel_power(band_covariances(trials, self.plan_))
-        for members in trials.groups("subject", "session").values():
-            power[members] -= power[members].mean(axis=0)  # drift between sessions is no pattern of a class
-        return activation_patterns(power, evidence(self.predict_proba(trials)))
+        return decoder_patterns(trials, self.plan_, self.predict_proba(trials))
 
     @finding("patterns")
     def _patterns(self, trials: Trials) -> Finding:

@@ -9,9 +9,11 @@ from sklearn.covariance import LedoitWolf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import StratifiedKFold
 from sklearn.svm import SVC
 
 from workbench.data.limits import check_array_size
+from workbench.errors import WorkbenchError
 from workbench.files import storable
 
 Head = Callable[[np.ndarray], np.ndarray]  # features (trials, ...) to probabilities (trials, classes)
@@ -79,6 +81,14 @@ class ReducedHead:
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         return self.head(self.projection(features))
+
+
+def stratified_blocks(codes: np.ndarray, count: int = 5) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Train and test indices of folds that take consecutive trials from every class."""
+    count = min(count, np.unique(codes, return_counts=True)[1].min())
+    if count < 2:
+        raise WorkbenchError("Cross-validation needs at least two trials of every class; load more trials.")
+    return list(StratifiedKFold(count).split(codes, codes))
 
 
 def fit_logistic(features: np.ndarray, codes: np.ndarray, C: float = 1.0) -> LinearHead:

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
-from sklearn.model_selection import StratifiedKFold
 
 from workbench.data.limits import check_array_size
 from workbench.data.trials import Trials
-from workbench.errors import WorkbenchError
 from workbench.features.banks import (
     Band,
     below_nyquist,
@@ -43,6 +41,7 @@ from workbench.methods.heads import (
     fit_kernel_svm,
     fit_linear_svm,
     gram,
+    stratified_blocks,
 )
 from workbench.methods.tangent_base import TangentDecoder
 from workbench.progress import report
@@ -51,14 +50,6 @@ T1, T2, T5 = (0.5, 4.0), (0.5, 2.5), (2.0, 4.0)
 WINDOW_SETS = [[T1], [T1, T2, T5], [T1, T2, T5, (0.5, 1.5), (1.0, 2.0), (2.0, 3.0), (3.0, 4.0)]]
 PENALTIES = (0.1, 0.01, 0.001, 1.0)  # the paper's first, so that it wins ties
 FILTER, N_PERMUTATIONS = "butterworth-2", 999
-
-
-def stratified_blocks(codes: np.ndarray, count: int = 5) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Train and test indices of folds that take consecutive trials from every class."""
-    count = min(count, np.unique(codes, return_counts=True)[1].min())
-    if count < 2:
-        raise WorkbenchError("Cross-validation needs at least two trials of every class; load more trials.")
-    return list(StratifiedKFold(count).split(codes, codes))
 
 
 def count_correct(kernel: np.ndarray, codes: np.ndarray, train: np.ndarray, test: np.ndarray, C: float) -> int:

@@ -13,7 +13,7 @@ from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError, check_number, listing
 from workbench.inspection.finding import Finding
 from workbench.inspection.training import cost_finding, training_curve_finding
-from workbench.methods.base import Decoder, _short_digests, finding
+from workbench.methods.base import Decoder, finding, short_digests
 from workbench.methods.controls import Control
 from workbench.nn.network import Network
 from workbench.nn.training import Schedule, outputs, resolve_device, seeded, train
@@ -109,8 +109,8 @@ class NetworkDecoder(Decoder):
         tuned._fit(trials, codes)
         del tuned._fine_tuning
         tuned.simulated_ = self.simulated_ or trials.simulated
-        tuned.training_digests_ = np.union1d(self.training_digests_, _short_digests(trials))
-        self.__dict__ = vars(tuned)
+        tuned.training_digests_ = np.union1d(self.training_digests_, short_digests(trials))
+        self.__dict__ = tuned.__dict__
         return self
 
     def latency(self, repeats: int = 20) -> float:
@@ -129,7 +129,7 @@ class NetworkDecoder(Decoder):
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -137,7 +137,7 @@ class NetworkDecoder(Decoder):
         return vars(self) | self._export_state()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: value for name, value in state.items() if not name.endswith("_")})
+        self.__dict__.update({name: value for name, value in state.items() if not name.endswith("_")})
         if fitted := {name: value for name, value in state.items() if name.endswith("_")}:
             self._import_state(fitted)
 

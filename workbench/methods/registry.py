@@ -1,6 +1,9 @@
 """The methods by name. A method's module is imported only when it is asked for."""
 
-from importlib import import_module
+import os
+import sys
+from importlib import import_module, util
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from workbench.errors import WorkbenchError, check_option
@@ -58,6 +61,8 @@ def register(decoder: "type[Decoder]") -> "type[Decoder]":
 
 def list_methods() -> list[str]:
     """The name of every method, the recommended one first. `describe_methods` says more about each."""
+    for plugin in filter(None, os.environ.get("WORKBENCH_PLUGINS", "").split(os.pathsep)):
+        _load_plugin(plugin)
     return [*BUILT_IN, *_registered]
 
 
@@ -94,6 +99,25 @@ def describe_methods() -> "pd.DataFrame":
         }
         for name, decoder in decoders.items()
     )
+
+
+def _load_plugin(plugin: str) -> None:
+    """Import a module or a .py file that registers methods, so that commands and study workers know them too."""
+    is_file = plugin.endswith(".py")
+    name = f"workbench_plugin_{Path(plugin).stem}" if is_file else plugin
+    if name in sys.modules:
+        return
+    try:
+        spec = util.spec_from_file_location(name, plugin) if is_file else util.find_spec(name)
+        if spec is None or spec.loader is None:
+            raise ImportError("there is no such module")
+        sys.modules[name] = util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+    except Exception as error:
+        sys.modules.pop(name, None)
+        raise WorkbenchError(
+            f"The plugin {plugin!r} failed to load ({error}); mend it or WORKBENCH_PLUGINS."
+        ) from error
 
 
 def _key(name: str) -> str:

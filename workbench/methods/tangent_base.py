@@ -7,8 +7,9 @@ from workbench.features.tangent import TangentMap
 from workbench.inspection.bands import band_importance_finding
 from workbench.inspection.finding import Finding
 from workbench.inspection.patterns import channel_power
+from workbench.inspection.reliance import evidence
 from workbench.methods.base import finding
-from workbench.methods.covariance import CovarianceDecoder, evidence
+from workbench.methods.covariance import CovarianceDecoder
 from workbench.methods.heads import Head
 
 
