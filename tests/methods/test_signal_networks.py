@@ -83,6 +83,12 @@ def test_poor_headsets(name, gains):
     assert np.isfinite(model.predict_proba(trials)).all()
 
 
+@pytest.mark.parametrize("window", [(0.502, 2.006), (0.506, 2.002)])
+def test_trials_on_a_shifted_grid_of_samples(window):
+    model = brief("rmetnet", window=window)
+    assert all(len(model.predict(TARGET.replace(tmin=shift))) == 16 for shift in (-0.004, 0.004))
+
+
 def test_a_result_is_marked_exactly_when_the_target_is_used():
     def use(protocol, **settings):
         model = wb.RMETNet(depth=0, max_epochs=1, **settings)

@@ -1,6 +1,7 @@
 """Inside RMETNet: its spectral masks, and how far it brings a new person's features to those it was trained on."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def domain_embedding_finding(
     source, target = next(iter(features.values()))
     points = [embed(np.concatenate(pair)) for pair in features.values()]
     axes = {"network": list(features), "trial": range(len(labels)), "component": ["PCA 1", "PCA 2"]}
-    coords = {
+    coords: dict[str, Any] = {
         "domain": ("trial", ["source"] * len(source) + ["target"] * len(target)),
         "class": ("trial", labels),
         "mmd": ("network", discrepancies),

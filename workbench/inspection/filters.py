@@ -63,7 +63,8 @@ def kernel_responses_finding(filters: LearnedFilters, sfreq: float) -> Finding:
 
 def spatial_patterns_finding(filters: LearnedFilters, signals: np.ndarray, ch_names: Sequence[str]) -> Finding:
     """Where the outputs of the most relevant filters show on the scalp. `signals` are in microvolts."""
-    chosen, patterns = filters.order[:_MAPS], []
+    _, firsts = np.unique(filters.spatial[filters.order], axis=0, return_index=True)  # one filter of each source
+    chosen, patterns = filters.order[np.sort(firsts)[:_MAPS]], []
     for index in chosen:
         filtered = fftconvolve(signals, filters.taps[index][None, None, ::-1], "valid", axes=2)
         pattern = np.einsum("nct,nt->c", filtered, filters.spatial[index] @ filtered)
@@ -78,11 +79,9 @@ def spatial_patterns_finding(filters: LearnedFilters, signals: np.ndarray, ch_na
     )
 
 
-def attention_finding(weights: np.ndarray, stride: int, times: np.ndarray, labels: np.ndarray) -> Finding:
-    """Attention by class over time. `weights` is (trials, windows, samples), the windows `stride` samples apart."""
-    _, n_windows, length = weights.shape
-    moments = times[(stride * np.arange(n_windows)[:, None] + np.arange(length)).ravel()]
-    steps, bins = np.unique(np.floor(moments / _TIME_STEP + 1e-9), return_inverse=True)
+def attention_finding(weights: np.ndarray, times: np.ndarray, labels: np.ndarray) -> Finding:
+    """Attention by class over time. `weights` is (trials, windows, samples), and `times` (windows, samples)."""
+    steps, bins = np.unique(np.floor(times.ravel() / _TIME_STEP + 1e-9), return_inverse=True)
     classes = np.unique(labels)
     curves = [np.bincount(bins, weights[labels == name].mean(axis=0).ravel()) / np.bincount(bins) for name in classes]
     axes = {"class": classes, "time": ((steps + 0.5) * _TIME_STEP).round(3)}

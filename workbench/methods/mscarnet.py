@@ -89,5 +89,7 @@ class MSCARNet(MultiScaleDecoder):
             for trial in torch.as_tensor(self._inputs(trials)[0])
         ]
         labels = np.full(len(trials), "unlabelled") if trials.y is None else trials.y
-        times = trials.times[trials.samples(self.window_)]
-        return attention_finding(np.stack(weights), network.architecture.stride(self.n_times_), times, labels)
+        times = network.windows(torch.as_tensor(trials.times[trials.samples(self.window_)])[None, None])[:, 0]
+        edge = (max(network.architecture.kernel_sizes) - 1) // 2  # where the kernels reach into the padding
+        inside = slice(edge, times.shape[1] - edge)
+        return attention_finding(np.stack(weights)[..., inside], times[:, inside].numpy(), labels)

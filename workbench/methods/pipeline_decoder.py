@@ -49,7 +49,7 @@ class PipelineDecoder(OpaqueDecoder):
         # scikit-learn would look for `svc__C` inside an attribute `svc`; here it is a parameter of its own.
         steps = {key: params.pop(key) for key in self.get_params() if "__" in key and key in params}
         super().set_params(**params)
-        vars(self).update(steps)
+        self.__dict__.update(steps)
         return self
 
     def _estimator(self) -> Any:

@@ -82,7 +82,9 @@ class SignalNetworkDecoder(NetworkDecoder, OpaqueDecoder):
         return signals - signals.mean(axis=2, keepdims=True)
 
     def _inputs(self, trials: Trials) -> list[np.ndarray]:
-        return [np.divide(self._cut(trials), self.scale_[:, None], dtype=np.float32)]
+        signals = np.divide(self._cut(trials), self.scale_[:, None], dtype=np.float32)[:, :, : self.n_times_]
+        # Trials sampled half a step off those of training can round to a window one sample longer or shorter.
+        return [np.pad(signals, [(0, 0), (0, 0), (0, self.n_times_ - signals.shape[2])])]
 
     def _at_rate(self, samples: int) -> int:
         """A length that is stated for 250 Hz, in samples of the data."""
