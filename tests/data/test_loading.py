@@ -141,6 +141,7 @@ def test_nan_costs_a_whole_channel_or_single_trials():
     with pytest.warns(wb.WorkbenchWarning, match="Dropped 1 trial of the data: holding NaN in 'ch3'"):
         trials = wb.load(X, sfreq=100)
     assert (len(trials), trials.notes[0]) == (2, "Left out channels (no numbers): 'ch2'.")
+    assert wb.describe(X[:1], sfreq=100).channels == ["ch1", "ch3"]
 
 
 def test_trials_keep_what_they_know():

@@ -112,7 +112,7 @@ def _settle_unit(recording: Recording, given: str | None) -> None:
 
 
 def _spreads(recording: Recording) -> np.ndarray:
-    """The typical standard deviation of each EEG channel, from a few short stretches; NaN if there is none."""
+    """The typical standard deviation of each EEG channel, from a few short stretches; NaN if they hold no number."""
     eeg = [index for index, name in enumerate(recording.names) if name not in recording.left_out]
     if not eeg or not recording.n_times or recording.n_trials == 0:
         return np.full(len(eeg), np.nan)
@@ -122,7 +122,7 @@ def _spreads(recording: Recording) -> np.ndarray:
         probes = np.array([recording.read(eeg, int(start), int(start) + length) for start in starts])
     else:
         probes = recording.read(np.unique(np.linspace(0, recording.n_trials - 1, _PROBES).astype(int)))[:, eeg]
-    with np.errstate(all="ignore"):
-        deviations = (probes - probes[..., :1]).std(axis=2)
-    varying = np.ma.median(np.ma.masked_where(~np.isfinite(deviations) | (deviations == 0), deviations), axis=0)
-    return np.where((deviations == 0).all(axis=0), 0, np.ma.filled(varying, np.nan))
+    numbers = np.ma.masked_invalid(probes.astype(float))
+    deviations = np.ma.masked_equal((numbers - numbers.min(axis=2, keepdims=True)).std(axis=2), 0)
+    typical = np.ma.filled(np.ma.median(deviations, axis=0), 0)
+    return np.where(np.isfinite(probes).any(axis=(0, 2)), typical, np.nan)
