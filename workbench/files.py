@@ -34,6 +34,23 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         ) from error
 
 
+def copy_missing(source: Path, target: Path) -> tuple[list[Path], list[Path]]:
+    """Copy the files under `source` that `target` lacks. Return those copied and those left alone."""
+    copied: list[Path] = []
+    kept: list[Path] = []
+    for file in sorted(source.rglob("*")):
+        relative = file.relative_to(source)
+        if file.is_dir() or any(part.startswith((".", "__")) for part in relative.parts):
+            continue
+        if os.path.lexists(target / relative):
+            kept.append(target / relative)
+            continue
+        with atomic_write(target / relative) as copy:
+            copy.write(file.read_bytes())
+        copied.append(target / relative)
+    return copied, kept
+
+
 def spreadsheet_csv(frame: "pd.DataFrame") -> str:
     """Render a table as CSV for people, quoting text that a spreadsheet would run as a formula."""
 

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from workbench.data.coercion import as_trials
-from workbench.data.trials import Trials
+from workbench.data.trials import ORIGIN, Trials
 from workbench.errors import WorkbenchError, listing, warn
 from workbench.evaluation.metrics import score_predictions
 from workbench.evaluation.protocols import Fold, Names, default_protocol, make_folds
@@ -125,10 +125,23 @@ def _score(name: str, fitted: Any, test: Trials, fold: Fold, protocol: str, fit_
         "predict_seconds": predict_seconds,
         "n_parameters": getattr(fitted, "n_parameters_", np.nan),
     }
-    origin = {column: test.metadata[column] for column in ("session", "run")}
-    rows = place | origin | {"trial": fold.test, "true": test.y, "predicted": predicted}
-    rows |= {f"p_{label}": column for label, column in zip(fitted.classes_, probabilities.T, strict=False)}
-    return Result(pd.DataFrame([dict.fromkeys(_FIRST_COLUMNS) | score]), pd.DataFrame(rows))
+    rows = _prediction_rows(test, fold.test, predicted, fitted.classes_, probabilities)
+    return Result(pd.DataFrame([dict.fromkeys(_FIRST_COLUMNS) | score]), pd.DataFrame(place | rows))
+
+
+def prediction_table(model: Decoder, trials: Trials) -> pd.DataFrame:
+    """A row a trial: where it is from, its `true` class if known, the `predicted` one, and each probability."""
+    probabilities = model.predict_proba(trials)
+    predicted = model.classes_[probabilities.argmax(axis=1)]
+    return pd.DataFrame(_prediction_rows(trials, np.arange(len(trials)), predicted, model.classes_, probabilities))
+
+
+def _prediction_rows(
+    trials: Trials, indices: np.ndarray, predicted: np.ndarray, classes: np.ndarray, probabilities: np.ndarray
+) -> dict[str, Any]:
+    rows = {column: trials.metadata[column] for column in ORIGIN} | {"trial": indices}
+    rows |= ({} if trials.y is None else {"true": trials.y}) | {"predicted": predicted}
+    return rows | {f"p_{label}": column for label, column in zip(classes, probabilities.T, strict=False)}
 
 
 def _joined(results: list[Result]) -> Result:

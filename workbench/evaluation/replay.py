@@ -12,7 +12,7 @@ from workbench.data.playback import Playback, playbacks
 from workbench.errors import WorkbenchError, check_number
 from workbench.evaluation.metrics import bits_per_decision, score_predictions
 from workbench.evaluation.result import score_line, table_html
-from workbench.inspection.finding import SIMULATED, Finding, View, labelled
+from workbench.inspection.finding import Finding, View, labelled
 from workbench.methods.base import NO_TEST_DATA, Decoder
 from workbench.progress import report
 
@@ -161,11 +161,7 @@ def replay(
 
 def _notes(model: Decoder, played: list[Playback]) -> tuple[str, ...]:
     joined = [playback.trials for playback in played if playback.trials is not None]
-    seen = sum(map(model.count_seen, joined))
-    notes = [
-        SIMULATED * any(trials.simulated for trials in joined),
-        "Trials were joined without their pauses, which flatters the rate in bits." * bool(joined),
-        f"{seen} of these trials trained the decoder, which flatters it." * bool(seen),
-        f"The decoder uses {model.test_data_use}." * (model.test_data_use != NO_TEST_DATA),
-    ]
-    return tuple(filter(None, notes))
+    if not joined:
+        return (f"The decoder uses {model.test_data_use}.",) * (model.test_data_use != NO_TEST_DATA)
+    caveats = dict.fromkeys(note for trials in joined for note in model.caveats(trials))
+    return (*caveats, "Trials were joined without their pauses, which flatters the rate in bits.")

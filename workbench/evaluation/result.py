@@ -21,8 +21,8 @@ HOW_TO_READ_SCORES = (
 def score_line(row: "pd.Series | dict") -> str:
     """A score in words, with its interval, trial count and chance threshold."""
     return (
-        f"{row['accuracy']:.1%} (95% interval {row['ci_low']:.1%} to {row['ci_high']:.1%}) on {row['n_test']:.0f} trials; "
-        f"chance threshold {row['chance']:.1%}"
+        f"{row['accuracy']:.1%} (95% interval {row['ci_low']:.1%} to {row['ci_high']:.1%}) "
+        f"on {row['n_test']:.0f} trials; chance threshold {row['chance']:.1%}"
     )
 
 

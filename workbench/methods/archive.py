@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench import __version__
 from workbench.data.limits import MAX_ARRAY_BYTES
 from workbench.errors import MissingFileError, WorkbenchError
 from workbench.files import STORABLE, atomic_write
@@ -23,13 +24,11 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, TypeEr
 
 def write_decoder(path: str | os.PathLike[str], name: str, settings: dict[str, Any], state: dict[str, Any]) -> None:
     """Write a method's name, its constructor's arguments and its fitted attributes."""
-    from importlib.metadata import version
-
     arrays: list[np.ndarray] = []
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "written_by": version("riemann-workbench"),
+        "written_by": __version__,
         "method": name,
         "classes": state["classes_"].tolist(),
         "channels": state["layout_"].ch_names,
@@ -42,6 +41,14 @@ def write_decoder(path: str | os.PathLike[str], name: str, settings: dict[str, A
         for number, array in enumerate(arrays):
             with archive.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def is_decoder_file(path: Path) -> bool:
+    """Whether `path` was written as a decoder, of any version."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return _MANIFEST in archive.namelist()
 
 
 def open_archive(path: Path) -> tuple[zipfile.ZipFile, dict[str, Any]]:

@@ -14,7 +14,7 @@ from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError, check_option, listing, suggestion
 from workbench.inspection.confusion import confusion_finding
 from workbench.inspection.embedding import embedding_finding
-from workbench.inspection.finding import Finding
+from workbench.inspection.finding import SIMULATED, Finding
 from workbench.methods.controls import Control
 
 if TYPE_CHECKING:
@@ -204,6 +204,16 @@ class Decoder(ClassifierMixin, BaseEstimator):
         """How many of `trials` the decoder was trained on."""
         return int(np.isin(short_digests(self.conform(trials)), self.training_digests_).sum())
 
+    def caveats(self, trials: Trials) -> tuple[str, ...]:
+        """What must be said beside anything that this decoder makes of `trials`."""
+        seen, use = self.count_seen(trials), self.test_data_use
+        notes = (
+            SIMULATED * trials.simulated,
+            f"{seen} of these {len(trials)} trials trained the decoder, which flatters it." * bool(seen),
+            f"The decoder uses {use}." * (use != NO_TEST_DATA),
+        )
+        return tuple(filter(None, notes))
+
     def _fit(self, trials: Trials, codes: np.ndarray) -> None:
         """Learn from checked trials, whose labels are `classes_[codes]`."""
         raise NotImplementedError
@@ -285,8 +295,4 @@ class Findings(Mapping[str, Finding]):
         return f"<Findings of {self.model.name} on {len(self.trials)} trials: {', '.join(self)}>"
 
     def _with_caveats(self, made: Finding) -> Finding:
-        seen, use = self.model.count_seen(self.trials), self.model.test_data_use
-        return made.about(self.trials).noting(
-            f"{seen} of these {len(self.trials)} trials trained the decoder, which flatters it." * bool(seen),
-            f"The decoder uses {use}." * (use != NO_TEST_DATA),
-        )
+        return made.noting(*self.model.caveats(self.trials))
