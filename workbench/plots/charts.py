@@ -10,7 +10,7 @@ from workbench.data.trials import in_order
 from workbench.plots.table import Panel
 from workbench.plots.theme import NEUTRAL, PALETTE, WIDTH, series_colours
 
-_MAX_TICKS, _MAX_LEGEND = 32, 10
+_MAX_TICKS, _MAX_LEGEND, _MAX_POINTS = 32, 10, 4000
 
 
 def category_ticks(names: list[str], width: int = WIDTH) -> dict[str, Any]:
@@ -78,6 +78,27 @@ def curve(panel: Panel) -> hv.Overlay:
             layers.append(hv.Scatter(table, "_x", value).opts(color=colour, size=6))
     span = (min(names), max(names)) if numeric else (0, len(names) - 1)
     return _overlay(panel, layers + _levels(panel, *span)).opts(**axis)
+
+
+def traces(panel: Panel) -> hv.Element:
+    """A line for each value of `y`, one under another on a common scale, as EEG is read."""
+    view, value = panel.view, panel.value
+    lines = dict(list(panel.rows.groupby(view.y, sort=False)))
+    gap = float(f"{2.5 * np.nan_to_num(panel.rows[value].abs().quantile(0.98)) or 1:.1g}")
+    paths = []
+    for row, (name, rows) in enumerate(lines.items()):
+        rows = rows.iloc[:: -(-len(rows) // _MAX_POINTS)]
+        paths.append({"_x": rows[view.x].to_numpy("f4"), "_y": rows[value].to_numpy("f4") / gap - row, view.y: name})
+    return hv.Contours(paths, ["_x", "_y"], view.y).opts(
+        color=PALETTE[0],
+        line_width=1,
+        show_legend=False,
+        xlabel=panel.finding.label(str(view.x)),
+        ylabel=f"{panel.finding.label(value)}: rows are {gap:g} apart",
+        yticks=[(-row, str(name)) for row, name in enumerate(lines)][:: -(-len(lines) // _MAX_TICKS)],
+        ylim=(-len(lines), 1),
+        hover_tooltips=[*panel.tooltips(view.y), (panel.finding.label(str(view.x)), "$x{0.00}")],
+    )
 
 
 def points(panel: Panel) -> hv.Overlay:

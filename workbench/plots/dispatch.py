@@ -2,7 +2,7 @@
 
 import dataclasses
 import html
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -18,6 +18,7 @@ from workbench.plots.theme import HEIGHT, SCALP, WIDTH, caption, finishing, plai
 _DRAWERS = {
     "bars": charts.bars,
     "curve": charts.curve,
+    "traces": charts.traces,
     "points": charts.points,
     "embedding": charts.embedding,
     "heatmap": maps.heatmap,
@@ -52,39 +53,43 @@ def plot(source: Any) -> Any:
 
 def figures(source: Any, *, responsive: bool = False) -> list[Any]:
     """The panels of `plot` one by one, for a page to lay out. `responsive` ones (not scalp maps) fill their width."""
-    use_bokeh()
     finding = as_finding(source)
-    panels = list(_panels(finding))
-    height = max(_height(panel) for _, panel in panels)  # one for all, so that they line up
-    drawn = []
-    for title, panel in panels:
-        width = SCALP + 120 if panel.view.kind == "scalp" else WIDTH
-        heading = plain_title(title if len(panels) > 1 else ", ".join(filter(None, [finding.title, title])), width)
-        under = caption(finding.notes, width)
-        text_height = 17 * len(heading.splitlines()) + 15 * len(under.splitlines())
-        size: dict[str, Any] = {
-            "height": height + text_height,
-            **({"responsive": True} if responsive else {"width": width}),
-        }
-        outer = None
-        if panel.view.kind == "scalp":  # a head must stay round, so its frame is what is fixed
-            size, outer = {"frame_width": SCALP, "frame_height": SCALP}, (width, SCALP + text_height + 50)
-        figure = _DRAWERS[panel.view.kind](panel)
-        hooks = [finishing(under, outer)]
-        drawn.append(
-            figure.opts(
-                title=heading, hooks=hooks, active_tools=[], shared_axes=False, fontsize={"title": "10pt"}, **size
-            )
-        )
-    return drawn
+    parts = list(panels(finding))
+    height = common_height(panel for _, panel in parts)
+    alone = len(parts) == 1
+    return [
+        draw(panel, ", ".join(filter(None, [finding.title * alone, title])), finding.notes, height, responsive)
+        for title, panel in parts
+    ]
 
 
-def _height(panel: Panel) -> int:
-    labelled_rows = panel.rows[panel.view.y].nunique() if panel.view.y else 0
-    return max(HEIGHT, 110 + 13 * labelled_rows if labelled_rows <= 24 else 0)
+def draw(panel: Panel, title: str, notes: Sequence[str], height: int, responsive: bool) -> Any:
+    """One panel, `height` tall besides its title and the `notes` under it."""
+    use_bokeh()
+    is_head = panel.view.kind == "scalp"
+    width = SCALP + 120 if is_head else WIDTH
+    heading, under = plain_title(title, width), caption(notes, width)
+    text_height = 17 * len(heading.splitlines()) + 15 * len(under.splitlines())
+    size: dict[str, Any] = {"height": height + text_height} | ({"responsive": True} if responsive else {"width": width})
+    if is_head:  # a head must stay round, so its frame is what is fixed
+        size = {"frame_width": SCALP, "frame_height": SCALP}
+    hooks = [finishing(under, (width, SCALP + text_height + 50) if is_head else None)]
+    return _DRAWERS[panel.view.kind](panel).opts(
+        title=heading, hooks=hooks, active_tools=[], shared_axes=False, fontsize={"title": "10pt"}, **size
+    )
 
 
-def _panels(finding: Finding) -> Iterator[tuple[str, Panel]]:
+def common_height(parts: Iterable[Panel], least: int = HEIGHT) -> int:
+    """One height for sister panels, so that they line up and each labelled row has room."""
+    heights = [least]
+    for panel in parts:
+        rows = panel.rows[panel.view.y].nunique() if panel.view.y else 0
+        heights.append(90 + 16 * min(rows, 32) if panel.view.kind == "traces" else 110 + 13 * rows * (rows <= 24))
+    return max(heights)
+
+
+def panels(finding: Finding) -> Iterator[tuple[str, Panel]]:
+    """The title and the rows of each figure of a finding."""
     tables = finding.tables()
     for view in finding.views:
         rows = next(table for table in tables if view.value is None or view.value in table)

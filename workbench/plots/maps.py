@@ -8,7 +8,7 @@ import pandas as pd
 
 from workbench.plots.charts import category_ticks
 from workbench.plots.table import Panel
-from workbench.plots.theme import DIVERGING, SEQUENTIAL
+from workbench.plots.theme import COLOUR_BAR, DIVERGING, SEQUENTIAL
 
 _MAX_ROW_LABELS = 24
 
@@ -20,13 +20,7 @@ def colour_scale(panel: Panel) -> dict[str, Any]:
         "clim": panel.colour_limits(),
         "colorbar": True,
         "clabel": panel.finding.label(panel.value),
-        "colorbar_opts": {
-            "width": 10,
-            "padding": 4,
-            "title_standoff": 8,
-            "title_text_font_style": "normal",
-            "background_fill_alpha": 0,
-        },
+        "colorbar_opts": dict(COLOUR_BAR),
     }
 
 

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
@@ -13,6 +14,8 @@ from workbench.plots.table import Panel
 from workbench.plots.theme import NEUTRAL
 
 _PIXELS, _REACH = 140, 0.2
+_ANGLES = np.linspace(0, 2 * np.pi, 100)
+OUTLINE = [np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), np.array([(-0.12, 0.99), (0, 1.12), (0.12, 0.99)])]
 
 
 def can_place(names: list[str]) -> bool:
@@ -32,17 +35,21 @@ def _spreading(names: tuple[str, ...]) -> np.ndarray:
     return weights.reshape(_PIXELS, _PIXELS, -1).astype(np.float32)
 
 
-def scalp(panel: Panel) -> hv.Overlay:
-    """The head from above, nose up, coloured only where electrodes are near."""
+def head_map(panel: Panel) -> tuple[pd.DataFrame, np.ndarray]:
+    """The electrodes that can be placed, with `x` and `y`, and their values spread over the head, top row first."""
     x, y = scalp_positions(list(panel.rows["channel"])).T
     rows = panel.rows[["channel", panel.value]].assign(x=x, y=y).dropna()
-    image = _spreading(tuple(rows["channel"])) @ rows[panel.value].to_numpy(np.float32)
-    image = image.clip(rows[panel.value].min(), rows[panel.value].max())  # never stronger than any electrode
-    angles = np.linspace(0, 2 * np.pi, 100)
-    outline = [np.column_stack([np.cos(angles), np.sin(angles)]), np.array([(-0.12, 0.99), (0, 1.12), (0.12, 0.99)])]
+    values = rows[panel.value].to_numpy(np.float32)
+    image = _spreading(tuple(rows["channel"])) @ values
+    return rows, image.clip(values.min(), values.max())  # never stronger than any electrode
+
+
+def scalp(panel: Panel) -> hv.Overlay:
+    """The head from above, nose up, coloured only where electrodes are near."""
+    rows, image = head_map(panel)
     layers = [
         hv.Image(image, bounds=(-1, -1, 1, 1)).opts(tools=[], **colour_scale(panel)),
-        hv.Path(outline).opts(color=NEUTRAL, line_width=1.5),
+        hv.Path(OUTLINE).opts(color=NEUTRAL, line_width=1.5),
         hv.Points(rows, ["x", "y"], ["channel", panel.value]).opts(
             color="black", line_color="white", size=5, hover_tooltips=panel.tooltips("channel", panel.value)
         ),

@@ -17,6 +17,14 @@ _CLASS_COLOURS = dict(zip(("left_hand", "right_hand", "feet", "tongue", "hands")
 NEUTRAL = "#888888"  # readable on light and dark pages
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 WIDTH, HEIGHT, SCALP = 560, 330, 230
+COLOUR_BAR = {
+    "width": 10,
+    "padding": 4,
+    "title_standoff": 8,
+    "title_text_font_style": "normal",
+    "title_text_font_size": "9pt",
+    "background_fill_alpha": 0,
+}
 
 
 @cache
@@ -56,15 +64,21 @@ def caption(notes: Sequence[str], width: int) -> str:
     return textwrap.fill(" ".join(notes), (width - 110) // 6)
 
 
+def tidy(figure: Any) -> None:
+    """Give a Bokeh figure quiet axes, and a toolbar that shows only under the pointer."""
+    figure.toolbar.logo, figure.toolbar.autohide = None, True
+    for axis in figure.axis:
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="9pt", minor_tick_line_color=None)
+    for formatter in (axis.formatter for axis in figure.axis if isinstance(axis.formatter, BasicTickFormatter)):
+        formatter.power_limit_high = 9
+
+
 def finishing(text: str = "", size: tuple[int, int] | None = None) -> Callable[[Any, Any], None]:
     """A hook that tidies a Bokeh figure, writes `text` under it, and gives it an outer `size` if it has none."""
 
     def finish(plot: Any, element: Any) -> None:
         figure = plot.state
-        figure.toolbar.logo, figure.toolbar.autohide = None, True
-        figure.axis.axis_label_text_font_style, figure.axis.minor_tick_line_color = "normal", None
-        for formatter in (axis.formatter for axis in figure.axis if isinstance(axis.formatter, BasicTickFormatter)):
-            formatter.power_limit_high = 9
+        tidy(figure)
         for legend in figure.legend:
             legend.update(title="", border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
             legend.update(padding=2, margin=2, location="top_left", spacing=0 if legend in figure.right else 12)

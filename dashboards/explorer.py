@@ -1,0 +1,7 @@
+"""The dashboard for Panel's own server: panel serve dashboards/explorer.py --address 127.0.0.1 [--args SOURCE ...]"""
+
+import sys
+
+from workbench.app.tab import open_scripted_tab
+
+open_scripted_tab(tuple(sys.argv[1:]) or None).servable()

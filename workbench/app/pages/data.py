@@ -1,0 +1,115 @@
+"""Data: is the recording sound, and can the classes be seen in it?"""
+
+import itertools
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from workbench.app.markers import MarkerForm
+from workbench.app.opening import Data
+from workbench.app.pages.base import Page
+from workbench.app.steps import call
+from workbench.app.widgets import Field, Text, button, choice, download, grid, heading, paragraph, stack
+from workbench.data.quality import quality
+from workbench.data.quality_report import Problem, QualityReport, Remedy
+from workbench.data.request import as_list
+from workbench.errors import WorkbenchError
+from workbench.features.banks import highest_edge, span_label
+from workbench.files import spreadsheet_csv
+from workbench.inspection import signals
+
+_RHYTHMS = {"Mu and beta, 8-30 Hz": None, "Theta, 4-8 Hz": (4, 8), "Mu, 8-13 Hz": (8, 13), "Beta, 13-30 Hz": (13, 30)}
+_MOST_CLASSES_PAIRED = 8
+
+
+class DataPage(Page):
+    """Everything drawn is of the training part. The quality checks also read the held-out signal, but score nothing."""
+
+    title = "Data"
+    follows = ("trial", "channel", "power_band", "pair")
+
+    def above(self) -> list[Any]:
+        self.form = MarkerForm(self.state)
+        return [self.form.view]
+
+    def build(self) -> list[Any]:
+        update = self.settings.update
+        self.fields = {
+            "trial": Field(pn.widgets.IntSlider, "Trial", lambda index: update(trial=index), end=1),
+            "channel": choice("Channel", lambda name: update(channel=name)),
+            "power_band": choice("Rhythm", lambda band: update(power_band=band)),
+            "pair": choice("Classes", lambda pair: update(pair=pair)),
+        }
+        views = {name: [field.view] for name, field in self.fields.items()}
+        self.trial_card = self.card("Trial", controls=views["trial"])
+        self.r2_card = self.card("Signed r-squared", controls=views["pair"])
+        self.spectra_card = self.card("Spectra", controls=views["channel"], height=240)
+        self.course_card = self.card("Time and frequency", height=220)
+        self.power_card = self.card("Band power", controls=views["power_band"])
+        self.quality_card = self.card("Quality measures", height=240)
+        self.problems, self.remedies = stack(card=True, gap=6), dict[str, Any]()
+        self._job, self._checked = self.state.jobs.new(), None
+        cards = (self.spectra_card, self.course_card, self.power_card, self.quality_card)
+        return [self.problems, grid(self.trial_card.view, self.r2_card.view, least=430), *(card.view for card in cards)]
+
+    def suspend(self) -> None:
+        super().suspend()
+        self._job.cancel()
+        self._checked, self.remedies = None, {}
+        self.problems[:] = [Text(heading("Quality", "Checking…"))]
+
+    def refresh(self, data: Data) -> None:
+        settings, train, step, fields = self.settings, data.train, data.train_step, self.fields
+        usual = signals.hand_channels(train.ch_names)
+        channel = settings.channel if settings.channel in train.ch_names else usual[0]
+        pairs = list(itertools.combinations(train.classes[:_MOST_CLASSES_PAIRED], 2))
+        hands = ("left_hand", "right_hand")
+        by_name = {tuple(map(str, pair)): pair for pair in pairs}
+        pair = next(names for names in (settings.pair, hands, *by_name) if names in by_name)
+        rhythms = {name: band for name, band in _RHYTHMS.items() if not band or band[1] <= highest_edge(train.sfreq)}
+        if settings.power_band not in rhythms.values():
+            rhythms[f"{span_label(settings.power_band)} Hz"] = settings.power_band
+        trial = min(settings.trial or 0, len(train) - 1)
+        fields["trial"].show(trial, end=len(train) - 1)
+        fields["channel"].show(channel, options=train.ch_names)
+        fields["power_band"].show(settings.power_band, options=rhythms)
+        fields["pair"].show(pair, options={" and ".join(names): names for names in by_name})
+
+        checking = call(quality, step, data.held_out_step)
+        if data is not self._checked:
+            self._checked = data
+            self._job.start(checking.value, lambda report: self._list(data, report), self._cannot_check)
+        self.trial_card.show(call(signals.trial_finding, step, trial))
+        self.r2_card.show(call(signals.signed_r2_finding, step, by_name[pair]))
+        beside = usual[-1] if channel != usual[-1] else usual[0]
+        self.spectra_card.show(call(signals.spectra_finding, step, list(dict.fromkeys([channel, beside]))))
+        self.course_card.show(call(signals.time_frequency_finding, step, channel))
+        self.power_card.show(call(signals.band_power_finding, step, settings.power_band))
+        self.quality_card.show(checking)
+
+    def _list(self, data: Data, report: QualityReport) -> None:
+        rows = [self._row(data, problem) for problem in report]
+        notes = dict.fromkeys([*data.train.notes, *data.origin.description.notes])
+        table = download("CSV", "quality.csv", lambda: spreadsheet_csv(report.to_frame()).encode("utf-8-sig"), "quiet")
+        top = pn.Row(Text(heading("Quality", report.summary)), table, margin=0, sizing_mode="stretch_width")
+        self.problems[:] = [top, *rows, Text("".join(paragraph(note, "soft") for note in notes))]
+
+    def _row(self, data: Data, problem: Problem) -> Any:
+        label = f'<b class="{problem.severity}">{problem.severity.capitalize()}.</b>'
+        words = Text(f'<p>{label} {escape(problem.message)} <span class="soft">{escape(problem.advice)}</span></p>')
+        if (remedy := problem.remedy) is None:
+            return words
+        self.remedies[remedy.label] = button(remedy.label, lambda: self._mend(data, remedy), align="center")
+        return pn.Row(words, self.remedies[remedy.label], margin=0, sizing_mode="stretch_width", styles={"gap": "12px"})
+
+    def _mend(self, data: Data, remedy: Remedy) -> None:
+        changes = dict(remedy.options)
+        if "drop_trials" in changes:
+            changes["drop_trials"] = data.positions[changes["drop_trials"]].tolist()
+        for name in {"drop_trials", "drop_channels", "notch"} & changes.keys():  # these add to what is there
+            changes[name] = tuple(dict.fromkeys([*as_list(data.origin.options.get(name, ())), *as_list(changes[name])]))
+        self.state.set_options(**changes)
+
+    def _cannot_check(self, error: WorkbenchError) -> None:
+        self.problems[:] = [Text(heading("Quality") + paragraph(error, "error"))]

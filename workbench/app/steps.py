@@ -1,0 +1,145 @@
+"""`Step`: a library call that can be run, remembered, and written into a notebook.
+
+Every number on a page comes from a step, so the notebook that reproduces it cannot drift from what was shown.
+"""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import workbench as wb
+from workbench.progress import check_cancelled
+
+MEMO_BYTES = 512 * 2**20
+_LEAST_BYTES = 2**18  # what the objects around a result's arrays are taken to cost
+
+
+class Memo:
+    """Results shared by all tabs. Each is computed once however many ask, and the oldest go beyond `limit` bytes."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit, self.size = limit, 0
+        self._kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._under_way: dict[Hashable, threading.Event] = {}
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """The result for `key`. If whoever is computing it fails or is cancelled, the next in line takes over."""
+        while True:
+            with self._lock:
+                if key in self._kept:
+                    self._kept.move_to_end(key)
+                    return self._kept[key][0]
+                finished = self._under_way.get(key)
+                if finished is None:
+                    self._under_way[key] = threading.Event()
+                    break
+            while not finished.wait(0.05):
+                check_cancelled()
+        try:
+            value = compute()
+            self._keep(key, value)
+            return value
+        finally:
+            with self._lock:
+                self._under_way.pop(key).set()
+
+    def _keep(self, key: Hashable, value: Any) -> None:
+        size = _LEAST_BYTES + _bytes_of(value)
+        with self._lock:
+            self._kept[key] = value, size
+            self.size += size
+            while self.size > self.limit and len(self._kept) > 1:
+                self.size -= self._kept.popitem(last=False)[1][1]
+
+
+def _bytes_of(value: Any, depth: int = 4) -> int:
+    if hasattr(value, "memory_usage"):
+        return int(value.memory_usage().sum())
+    if hasattr(value, "nbytes"):
+        return int(value.nbytes)
+    parts = value if isinstance(value, list | tuple) else getattr(value, "__dict__", {}).values()
+    return sum(_bytes_of(part, depth - 1) for part in parts) if depth else 0
+
+
+MEMO = Memo(MEMO_BYTES)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """`compute` does what `code` says, once the `imports` are made and the steps in `needs` have run.
+
+    Equal keys mean equal results. A step with a `name` is a variable in the notebook; others are written in place.
+    """
+
+    code: str
+    key: Hashable
+    compute: Callable[[], Any]
+    needs: tuple["Step", ...] = ()
+    imports: tuple[str, ...] = ()
+    name: str | None = None
+
+    def value(self) -> Any:
+        """The result, from the memo if it is there."""
+        return MEMO.get(self.key, self.compute)
+
+    def named(self, name: str) -> "Step":
+        """The same step as a variable, whose result is remembered for the steps that use it."""
+        return replace(self, name=name, compute=lambda: MEMO.get((name, self.key), self.compute))
+
+    def method(self, name: str, *arguments: Any, **options: Any) -> "Step":
+        """Call a method of the result."""
+        step = _calling(f"{_code(self)}.{name}", (self.key, name), arguments, options)
+        return Step(step.code, step.key, lambda: step.compute(getattr(self.compute(), name)), (self, *step.needs))
+
+    def item(self, key: Any) -> "Step":
+        """Index the result, or with `slice(n)` take its start."""
+        index = f"[:{key.stop}]" if isinstance(key, slice) else f"[{key!r}]"
+        return Step(_code(self) + index, (self.key, index), lambda: self.compute()[key], (self,))
+
+
+def call(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Step:
+    """The step that calls a library function. Arguments are steps, lists of steps, or plain values."""
+    home, path = function.__module__, function.__qualname__
+    first = path.split(".")[0]
+    is_public = getattr(getattr(wb, first, None), "__module__", None) == home
+    step = _calling("wb." * is_public + path, (home, path), arguments, options)
+    imports = () if is_public else (f"from {home} import {first}",)
+    return Step(step.code, step.key, lambda: step.compute(function), step.needs, imports)
+
+
+@dataclass(frozen=True)
+class _Calling:
+    code: str
+    key: Hashable
+    needs: tuple[Step, ...]
+    compute: Callable[[Callable[..., Any]], Any]
+
+
+def _calling(spelled: str, key: Hashable, arguments: tuple[Any, ...], options: Mapping[str, Any]) -> _Calling:
+    def compute(function: Callable[..., Any]) -> Any:
+        return function(*map(_value, arguments), **{name: _value(value) for name, value in options.items()})
+
+    given = [*arguments, *options.values()]
+    written = [*map(_code, arguments), *(f"{name}={_code(value)}" for name, value in options.items())]
+    keys = [tuple(step.key for step in _steps(value)) or repr(value) for value in given]
+    needs = tuple(step for value in given for step in _steps(value))
+    return _Calling(f"{spelled}({', '.join(written)})", (key, *options, *keys), needs, compute)
+
+
+def _steps(value: Any) -> list[Step]:
+    return [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, Step)]
+
+
+def _code(value: Any) -> str:
+    if isinstance(value, Step):
+        return value.name or value.code
+    return f"[{', '.join(map(_code, value))}]" if _steps(value) else repr(value)
+
+
+def _value(value: Any) -> Any:
+    if isinstance(value, Step):
+        return value.compute()
+    return [one.compute() for one in value] if _steps(value) else value

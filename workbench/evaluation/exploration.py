@@ -1,0 +1,104 @@
+"""Quick looks at a choice of bands and a window, fast enough to follow a slider.
+
+All four share one set of tangent vectors for each band, taken at the mean of all the trials given. That mean uses no
+label, but it does span the folds of `linear_preview`, so pass only the training part.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import solve
+from sklearn.metrics.pairwise import euclidean_distances
+
+from workbench.data.coercion import check_usable
+from workbench.data.limits import check_array_size
+from workbench.data.trials import Trials
+from workbench.evaluation.metrics import score_predictions
+from workbench.evaluation.protocols import PREVIEW, Fold, make_folds
+from workbench.evaluation.result import Result
+from workbench.features.banks import Band, resolve_bands
+from workbench.features.cache import ByteCache
+from workbench.features.covariances import CovariancePlan, band_covariances
+from workbench.features.tangent import TangentMap
+from workbench.features.windows import Window, resolve_window
+from workbench.inspection.embedding import embedding_finding
+from workbench.inspection.f_statistics import f_finding, f_statistics
+from workbench.inspection.finding import Finding
+from workbench.inspection.patterns import activation_patterns, channel_power, patterns_finding
+from workbench.methods.base import NO_TEST_DATA
+
+LINEAR_PREVIEW = "quick linear preview"
+TANGENTS = ByteCache(128 * 2**20)
+_PERMUTATIONS = 199
+
+
+def band_separation(train: Trials, bands: Sequence[Band], window: Window | None = None) -> Finding:
+    """`band_f_statistics` of Chebyshev bands in the tangent space, with 199 shuffles."""
+    plan = _plan(train, bands, window)
+    distances = (euclidean_distances(vectors, squared=True) for vectors in _tangents(train, plan))
+    return f_finding(f_statistics(distances, train, _PERMUTATIONS, 0), plan.bands, "tangent").about(train)
+
+
+def band_embedding(train: Trials, bands: Sequence[Band], window: Window | None = None, method: str = "pca") -> Finding:
+    """The trials' tangent features in these bands, placed by "pca", "tsne" or "umap"."""
+    return embedding_finding(np.hstack(_tangents(train, _plan(train, bands, window))), train, "tangent", method)
+
+
+def linear_preview(train: Trials, bands: Sequence[Band], window: Window | None = None) -> Result:
+    """Ridge regression on the tangent features, cross-validated on five folds of consecutive trials.
+
+    It shows whether these bands and this window hold the classes. It is not the score of any decoder.
+    """
+    evidence, folds = _cross_validated(train, _plan(train, bands, window))
+    predicted, scores, predictions = np.array(train.classes)[evidence.argmax(axis=1)], [], []
+    facts = {"protocol": PREVIEW, "optimistic": False, "test_data_use": NO_TEST_DATA, "simulated": train.simulated}
+    for fold in folds:
+        place = {"method": LINEAR_PREVIEW, "subject": fold.subject, "fold": fold.name}
+        truth, answers = train.y[fold.test], predicted[fold.test]
+        scores.append(place | score_predictions(truth, answers, len(train.classes)) | {"n_train": len(fold.train)})
+        predictions.append(pd.DataFrame(place | {"trial": fold.test, "true": truth, "predicted": answers}))
+    return Result(pd.DataFrame([score | facts for score in scores]), pd.concat(predictions, ignore_index=True))
+
+
+def band_patterns(train: Trials, band: Band, window: Window | None = None) -> Finding:
+    """Where power in one band follows the cross-validated evidence of `linear_preview` for each class."""
+    plan = _plan(train, [band], window)
+    patterns = activation_patterns(channel_power(band_covariances(train, plan)), _cross_validated(train, plan)[0])
+    return patterns_finding(patterns, np.array(train.classes), plan.bands, train.ch_names).about(train)
+
+
+def _plan(train: Trials, bands: Sequence[Band], window: Window | None) -> CovariancePlan:
+    check_array_size(f"Comparing {len(train):,} trials", 4 * len(train) ** 2, "use fewer")
+    return CovariancePlan(resolve_bands(bands, [], train.sfreq), [resolve_window(window, train)], "chebyshev")
+
+
+def _tangents(train: Trials, plan: CovariancePlan) -> list[np.ndarray]:
+    """Tangent vectors (trials, terms) for each band."""
+    fingerprint = train.fingerprint()
+    keys = {band: (fingerprint, band, plan.windows[0]) for band in plan.bands}
+    found = dict(zip(keys, TANGENTS.get(list(keys.values())), strict=True))
+    if missing := [band for band, entry in found.items() if entry is None]:
+        check_usable(train)
+        features = TangentMap.fit(band_covariances(train, CovariancePlan(missing, plan.windows, plan.filter)))[1]
+        fresh = {band: features[:, index].tobytes() for index, band in enumerate(missing)}
+        TANGENTS.put([keys[band] for band in fresh], list(fresh.values()))
+        found |= fresh
+    return [np.frombuffer(entry).reshape(len(train), -1) for entry in found.values() if entry]
+
+
+def _cross_validated(train: Trials, plan: CovariancePlan) -> tuple[np.ndarray, list[Fold]]:
+    """Each trial's evidence for each class from the fold that left it out, and the folds."""
+    targets = (train.labels("A preview")[:, None] == np.array(train.classes)).astype(float)
+    folds, evidence = make_folds(train, PREVIEW), np.zeros_like(targets)
+    products = np.zeros((len(train), len(train)))
+    for vectors in _tangents(train, plan):
+        products += vectors @ vectors.T
+    for fold in folds:
+        kernel, shares = products[np.ix_(fold.train, fold.train)], targets[fold.train].mean(axis=0)
+        # The penalty is a trial's mean squared length, so it follows the number of bands and channels untuned.
+        penalised = kernel + max(kernel.diagonal().mean(), 1e-12) * np.eye(len(kernel))
+        duals = solve(penalised, targets[fold.train] - shares, assume_a="pos")
+        # The classes' shares are not added back: a fold's are opposite to its training part's, which drags the score.
+        evidence[fold.test] = products[np.ix_(fold.test, fold.train)] @ duals
+    return evidence, folds

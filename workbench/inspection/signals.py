@@ -1,0 +1,157 @@
+"""First looks at the signal itself: a trial, spectra, time-frequency maps, band power and signed r-squared."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from workbench.data.coercion import as_trials
+from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError, check_number, check_option
+from workbench.features.banks import Band, as_span, span_label
+from workbench.features.covariances import band_covariances, single_band_plan
+from workbench.features.filters import band_pass
+from workbench.features.windows import Window, resolve_window
+from workbench.geometry.threads import chunks
+from workbench.inspection.finding import Finding, View, labelled
+from workbench.inspection.patterns import channel_power
+from workbench.progress import check_cancelled
+
+Channels = str | Sequence[str | int] | None
+_TOP_HZ, _LEAST_POWER, _TRIALS_AT_ONCE = 45.0, 1e-12, 32
+_SLICE_SECONDS, _TIME_STEP = 0.5, 0.05
+
+
+def hand_channels(ch_names: Sequence[str]) -> list[str]:
+    """C3 and C4, which lie over the hand areas; failing those, the first two channels."""
+    return ["C3", "C4"] if {"C3", "C4"} <= set(ch_names) else list(ch_names[:2])
+
+
+def trial_finding(trials: Any, index: int = 0, band: Band | None = None) -> Finding:
+    """The signal of one trial, each channel less its mean, or filtered to `band`."""
+    trials = as_trials(trials)
+    check_number("index", index, 0, len(trials) - 1, integer=True)
+    raw, origin = trials.X[index], trials.metadata.iloc[index]
+    shown = (
+        raw - raw.mean(axis=1, keepdims=True) if band is None else band_pass(raw, as_span("band", band), trials.sfreq)
+    )
+    parts = [f"Trial {index}", "" if trials.y is None else str(trials.y[index])]
+    parts += [f"session {origin['session']}, run {origin['run']}", f"{span_label(band)} Hz" if band else ""]
+    return Finding(
+        ", ".join(filter(None, parts)),
+        "A line for each channel. Imagery weakens the 10 and 20 Hz ripple over the motor areas; a large slow swing at "
+        "the front is a blink, and a burst of fuzz is muscle.",
+        labelled(shown, "voltage", "Voltage", {"channel": trials.ch_names, "time": trials.times}, "µV"),
+        [View("traces", x="time", y="channel")],
+    ).about(trials)
+
+
+def spectra_finding(trials: Any, channels: Channels = None, window: Window | None = None) -> Finding:
+    """Each class's mean power spectrum in dB, with its 95% interval, on some channels (by default C3 and C4)."""
+    trials = as_trials(trials)
+    trials = trials.pick(hand_channels(trials.ch_names) if channels is None else channels)
+    frequencies, power = _spectra(trials, window)
+    groups = _by_class(trials, power)
+    mean = np.array([group.mean(axis=0) for group in groups.values()])
+    margin = np.array([1.96 * group.std(axis=0) / np.sqrt(max(len(group) - 1, 1)) for group in groups.values()])
+    axes = {"class": list(groups), "channel": trials.ch_names, "frequency": frequencies}
+    interval = {"ci_low": (tuple(axes), mean - margin), "ci_high": (tuple(axes), mean + margin)}
+    return Finding(
+        "Spectra",
+        "Power at each frequency, with 95% intervals. Look for peaks near 10 and 20 Hz where the classes' lines part: "
+        "imagining a hand lowers them on the opposite side of the head.",
+        labelled(mean, "power", "Power", axes, "dB re 1 µV²/Hz", **interval),
+        [View("curve", x="frequency", by="class", panel="channel", interval=("ci_low", "ci_high"))],
+    ).about(trials)
+
+
+def time_frequency_finding(trials: Any, channel: str | None = None) -> Finding:
+    """Power by class, frequency and time on one channel (by default C3), in dB against one baseline for all classes.
+
+    The baseline is the time before the cue if the trials hold half a second of it, and otherwise the whole trial.
+    """
+    trials = as_trials(trials)
+    trials = trials.pick([hand_channels(trials.ch_names)[0] if channel is None else channel])
+    length = min(round(_SLICE_SECONDS * trials.sfreq), trials.shape[2] // 2)
+    step = max(1, min(length, round(max(_TIME_STEP, (trials.tmax - trials.tmin) / 100) * trials.sfreq)))
+    frequencies, times, power = signal.spectrogram(
+        trials.X[:, 0], trials.sfreq, "hann", length, length - step, nfft=max(length, round(2 * trials.sfreq))
+    )
+    kept, times = (frequencies >= 2) & (frequencies <= _TOP_HZ), times + trials.tmin
+    power = _decibels(power[:, kept])
+    before = times <= -_SLICE_SECONDS / 2 + 1e-9
+    baseline = (power[..., before] if before.any() else power).mean(axis=(0, 2))
+    groups = _by_class(trials, power - baseline[:, None])
+    axes = {"class": list(groups), "frequency": frequencies[kept], "time": times}
+    return Finding(
+        f"Time and frequency at {trials.ch_names[0]}",
+        f"Power against {'that before the cue' if before.any() else 'the mean of all classes and times'}. Blue is a "
+        "rhythm weakening, as imagery causes: it shows when the effect starts, how long it lasts and in which band.",
+        labelled([group.mean(axis=0) for group in groups.values()], "change", "Power change", axes, "dB"),
+        [View("heatmap", x="time", y="frequency", panel="class", signed=True)],
+    ).about(trials)
+
+
+def band_power_finding(trials: Any, band: Band | None = None, window: Window | None = None) -> Finding:
+    """Each class's power in a band (by default 8-30 Hz) on the scalp, in dB against the mean of the classes."""
+    trials = as_trials(trials)
+    trials.labels("Comparing band power")
+    plan = single_band_plan(band, window, trials)
+    groups = _by_class(trials, channel_power(band_covariances(trials, plan))[:, 0])
+    mean = np.array([group.mean(axis=0) for group in groups.values()])
+    axes = {"class": list(groups), "channel": trials.ch_names}
+    return Finding(
+        f"Band power, {span_label(plan.bands[0])} Hz",
+        "Each class against the mean of the classes. Expect blue over the motor area opposite an imagined hand, and "
+        "over the midline for the feet.",
+        labelled(mean - mean.mean(axis=0), "power", "Power change", axes, "dB"),
+        [View("scalp", panel="class", signed=True)],
+    ).about(trials)
+
+
+def signed_r2_finding(trials: Any, classes: Sequence[Any] | None = None, window: Window | None = None) -> Finding:
+    """The squared correlation of log power with the class, keeping its sign, by channel and frequency.
+
+    `classes` is the pair to compare: by default the two hands, or the first two classes.
+    """
+    trials = as_trials(trials)
+    labels, hands = trials.labels("Signed r-squared"), ["left_hand", "right_hand"]
+    if classes is None:
+        classes = hands if set(hands) <= set(trials.classes) else trials.classes[:2]
+    if isinstance(classes, str) or len(classes) != 2 or classes[0] == classes[1]:
+        raise WorkbenchError(f"classes must name two different classes, got {classes!r}.", "classes")
+    for name in classes:
+        check_option("classes", name, trials.classes)
+    pair = trials[np.isin(labels, classes)]
+    frequencies, power = _spectra(pair, window)
+    is_first, centred = (pair.y == classes[0]).astype(float), power - power.mean(axis=0)
+    spread = np.maximum(centred.std(axis=0), 1e-9) * is_first.std() * len(pair)
+    r = np.tensordot(is_first - is_first.mean(), centred, 1) / spread
+    return Finding(
+        f"Signed r², {classes[0]} against {classes[1]}",
+        f"The share of the variation in power that the class explains. Red is more power during {classes[0]}, blue "
+        f"during {classes[1]}. With {len(pair)} trials, one cell in twenty passes ±{3.84 / len(pair):.3f} by luck.",
+        labelled(r * np.abs(r), "r2", "Signed r²", {"channel": trials.ch_names, "frequency": frequencies}),
+        [View("heatmap", x="frequency", y="channel", signed=True)],
+    ).about(trials)
+
+
+def _spectra(trials: Trials, window: Window | None) -> tuple[np.ndarray, np.ndarray]:
+    """Welch's estimate in dB, in steps of 1 Hz, shape (trials, channels, frequencies)."""
+    cut, second = trials.X[..., trials.samples(resolve_window(window, trials))], round(trials.sfreq)
+    parts = []
+    for part in chunks(len(cut), _TRIALS_AT_ONCE):
+        check_cancelled()
+        frequencies, power = signal.welch(cut[part], trials.sfreq, nperseg=min(second, cut.shape[2]), nfft=second)
+        kept = (frequencies > 0) & (frequencies <= _TOP_HZ)
+        parts.append(power[..., kept])
+    return frequencies[kept], _decibels(np.concatenate(parts))
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(power, _LEAST_POWER))
+
+
+def _by_class(trials: Trials, values: np.ndarray) -> dict[Any, np.ndarray]:
+    return {name: values[trials.y == name] for name in trials.classes} or {"unlabelled": values}
