@@ -1,0 +1,1 @@
+"""The interactive figures, one for each lesson."""

@@ -1,0 +1,149 @@
+"""What the figures are made of. Plots are built once and only swap their numbers, so that they follow a slider."""
+
+from collections.abc import Callable, Iterable, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh.models import ColumnDataSource, Legend
+from bokeh.plotting import figure
+
+from workbench.data.trials import Trials
+from workbench.inspection.chance import chance_threshold
+from workbench.inspection.finding import SIMULATED
+from workbench.plots.theme import NEUTRAL, class_colours, tidy, use_bokeh
+
+HEIGHT = 320
+_TURN = np.linspace(0, 2 * np.pi, 65)
+CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)])
+_TEXT = """
+:host { font-size: 13px; line-height: 1.5; font-variant-numeric: tabular-nums; }
+p { margin: 0 0 4px; }
+table { border-collapse: collapse; margin-bottom: 4px; }
+th, td { padding: 1px 22px 1px 0; text-align: left; }
+th { font-weight: normal; opacity: 0.75; }
+"""
+
+
+def chart(title: str, x_label: str = "", y_label: str = "", *, side: int | None = None, **options: Any) -> Any:
+    """A Bokeh figure that fills its width, or with `side` a square one."""
+    size = {"frame_width": side, "frame_height": side} if side else {"height": HEIGHT, "sizing_mode": "stretch_width"}
+    made = figure(
+        title=title, x_axis_label=x_label, y_axis_label=y_label, tools="", toolbar_location=None, **size | options
+    )
+    made.grid.visible = False
+    made.title.update(text_font_size="10pt")
+    tidy(made)
+    return made
+
+
+def table(columns: str) -> ColumnDataSource:
+    """An empty table with the named columns."""
+    return ColumnDataSource({name: [] for name in columns.split()})
+
+
+def curve(plot: Any, colour: str, **style: Any) -> ColumnDataSource:
+    """Add a line, and return its table of `x` and `y`."""
+    source = table("x y")
+    plot.line("x", "y", source=source, color=colour, **{"line_width": 2} | style)
+    return source
+
+
+def outlines(plot: Any, **style: Any) -> ColumnDataSource:
+    """Add many lines, and return their table of `xs`, `ys` and `colour`."""
+    source = table("xs ys colour")
+    plot.multi_line("xs", "ys", source=source, color="colour", **style)
+    return source
+
+
+def dots(plot: Any, **style: Any) -> ColumnDataSource:
+    """Add points, and return their table of `x`, `y` and `colour`."""
+    source = table("x y colour")
+    plot.scatter("x", "y", source=source, color="colour", **{"size": 6, "alpha": 0.7} | style)
+    return source
+
+
+def ellipses(matrices: np.ndarray, centres: Any = (0, 0)) -> dict[str, list[np.ndarray]]:
+    """The columns `xs` and `ys` of the one-standard-deviation ellipses of matrices (k, 2, 2)."""
+    values, vectors = np.linalg.eigh(matrices)
+    rims = vectors * np.sqrt(values.clip(0))[:, None] @ CIRCLE + np.reshape(centres, (-1, 2, 1))
+    return {"xs": list(rims[:, 0].astype(np.float32)), "ys": list(rims[:, 1].astype(np.float32))}
+
+
+def colours_of(trials: Trials) -> np.ndarray:
+    """The colour of each trial's class."""
+    colours = class_colours(trials.classes)
+    return np.array([colours[str(label)] for label in trials.y])
+
+
+def class_key(trials: Trials) -> str:
+    """HTML of each class beside its colour."""
+    keys = class_colours(trials.classes).items()
+    return " ".join(f'<span style="color:{colour}">●</span>&nbsp;{escape(name)}' for name, colour in keys)
+
+
+def luck(trials: Trials) -> str:
+    """A sentence on what guessing would score on `trials`."""
+    guess = max(np.mean(trials.y == name) for name in trials.classes)
+    return (
+        f"On these {len(trials)} test trials, guessing stays under {chance_threshold(len(trials), guess):.0%} "
+        "19 times in 20. A setting that you choose by this score is no longer tested by it."
+    )
+
+
+def slider(label: str, start: float, end: float, value: Any, step: float, **options: Any) -> Any:
+    """A slider of whole numbers, of real ones, or of a span if `value` is a pair."""
+    widgets = pn.widgets
+    single = widgets.IntSlider if isinstance(step, int) else widgets.FloatSlider
+    kind = widgets.RangeSlider if isinstance(value, tuple) else single
+    return kind(label=label, start=start, end=end, value=value, step=step, width=205, **options)
+
+
+def choice(label: str, options: Any) -> Any:
+    """A drop-down list."""
+    return pn.widgets.Select(label=label, options=options, width=205)
+
+
+def grid(rows: Sequence[Sequence[str]]) -> str:
+    """HTML of a small table, whose first row and column are headings."""
+    cells = [
+        "".join(f"<td><b>{cell}</b></td>" if row and column else f"<th>{cell}</th>" for column, cell in enumerate(line))
+        for row, line in enumerate(rows)
+    ]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in cells) + "</table>"
+
+
+class Explorer:
+    """A sentence on what to try, controls, plots, and a read-out. `draw` updates the plots and returns the read-out."""
+
+    def __init__(
+        self, prompt: str, controls: Iterable[Any], plots: Sequence[Any], draw: Callable[[], str], trials: Trials
+    ) -> None:
+        use_bokeh()
+        self._draw, self._readout, controls = draw, _text(""), list(controls)
+        for plot in plots:
+            for legend in plot.select(Legend):
+                legend.update(border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
+                legend.update(padding=2, margin=4, spacing=0, label_height=16, glyph_height=16)
+        for control in controls:
+            control.param.watch(self.refresh, "value")
+        panes = [pn.pane.Bokeh(plot, sizing_mode=plot.sizing_mode, margin=(0, 5)) for plot in plots]
+        self.view = pn.Column(
+            _text(f"<p>{prompt}</p>"),
+            pn.FlexBox(*controls, align_items="flex-end", sizing_mode="stretch_width"),
+            pn.Row(*panes, sizing_mode="stretch_width", styles={"overflow-x": "auto"}),
+            self._readout,
+            *[_text(f'<p style="color:{NEUTRAL}">{SIMULATED}</p>')] * trials.simulated,
+            sizing_mode="stretch_width",
+        )
+        self.refresh()
+
+    def refresh(self, *_: Any) -> None:
+        """Match the plots and the read-out to the controls."""
+        self._readout.object = self._draw()
+        pn.io.push_notebook(self.view)  # a notebook is not told of changes to Bokeh's own models
+
+
+def _text(html: str) -> pn.pane.HTML:
+    return pn.pane.HTML(html, sizing_mode="stretch_width", margin=(2, 10), stylesheets=[_TEXT], disable_math=True)
