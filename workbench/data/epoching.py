@@ -101,7 +101,11 @@ class _Recipe:
     def allocate(self, n_trials: int, seconds: float) -> np.ndarray:
         n_times = _nearest(seconds * self.target)
         if min(n_times, _nearest(seconds * self.sfreq)) < 1:
-            raise WorkbenchError(f"Trials of {seconds:g} s would hold no sample; give a later tmax.", "tmax")
+            raise WorkbenchError(
+                f"Trials of {seconds:g} s would hold no sample of {self.name}, which is at {self.sfreq:g} Hz; "
+                "give a later tmax.",
+                "tmax",
+            )
         limits.check_trials_size(max(n_trials, 1), len(self.names), n_times, self.name)
         return np.empty((n_trials, len(self.names), n_times))
 
