@@ -136,6 +136,3 @@ def _check_options(dataset: str, options: Iterable[str], allowed: list[str]) -> 
                 f"The dataset {dataset!r} has no option {option!r}{suggestion(option, allowed + shared)}; {own}.",
                 option,
             )
-
-
-_spelling = dataset_spelling
