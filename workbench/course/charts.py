@@ -19,12 +19,16 @@ def curves(
     return _drawn(Finding(title, "", data, [View("curve", x="x", by="line")]), about)
 
 
-def points(xy: np.ndarray, groups: Any, title: str, axes: Sequence[str], about: Trials | None = None) -> Any:
-    """A point for each row of `xy`, coloured by its group."""
+def points(
+    xy: np.ndarray, groups: Any, title: str, axes: Sequence[str], about: Trials | None = None, square: bool = False
+) -> Any:
+    """A point for each row of `xy`, coloured by its group. A `square` plot has one scale on both axes."""
     classes = {"class": ("trial", np.asarray(groups))}
     data = labelled(xy[:, 1], "y", axes[1], {"trial": range(len(xy))}, x=("trial", xy[:, 0]), **classes)
     data["x"].attrs["long_name"] = axes[0]
-    return _drawn(Finding(title, "", data, [View("points", x="x", by="class")]), about)
+    drawn = _drawn(Finding(title, "", data, [View("points", x="x", by="class")]), about)
+    limits = (xy.min() - 0.05 * np.ptp(xy), xy.max() + 0.05 * np.ptp(xy))
+    return drawn.opts(xlim=limits, ylim=limits, frame_width=320, frame_height=320, height=450) if square else drawn
 
 
 def scalp_finding(maps: Mapping[str, Any], title: str, label: str, ch_names: Sequence[str]) -> Finding:

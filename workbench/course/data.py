@@ -41,12 +41,11 @@ def lesson_trials(source: Any = "simulated", subject: Any = None, *, person: int
     if name == "physionet":
         trials = _with_baseline(source, subjects=subject or _CLEAR_PHYSIONET_SUBJECT, classes=HANDS)
     elif isinstance(source, Trials) or hasattr(source, "event_id"):
-        trials = as_trials(source)
+        everyone = as_trials(source)
+        chosen = choose("subjects", subject, everyone.subjects, "The data")[0]
+        trials = everyone[everyone.metadata["subject"].to_numpy() == chosen]
     else:
         trials = _with_baseline(source, subjects=subject or describe(source).subjects[:1] or None)
-    if len(trials.subjects) > 1:
-        chosen = choose("subject", subject, trials.subjects, "The data")[0]
-        trials = trials[trials.metadata["subject"].to_numpy() == chosen]
     labels = trials.labels("A lesson")
     trials = trials[np.isin(labels, HANDS if set(HANDS) <= set(trials.classes) else trials.classes[:2])]
     if len(trials.ch_names) < 2:
@@ -68,6 +67,11 @@ def _with_baseline(source: Any, **options: Any) -> Trials:
 def shared_trials(**simulation: Any) -> Trials:
     """Simulated trials for figures that are given none. Every visitor gets the same object: do not change it."""
     return lesson_trials(**simulation)
+
+
+def mystery_trials() -> Trials:
+    """The simulated recording that the last exercise asks students to audit."""
+    return lesson_trials(person=8, confounds=["muscle"])
 
 
 def covariances(trials: Trials, band: Band | None = None, window: Window | None = None) -> np.ndarray:

@@ -1,10 +1,7 @@
 """Lesson 2: a 2 x 2 covariance as an ellipse, and as a point in a cone."""
 
-from html import escape
-
 import numpy as np
 import panel as pn
-import param
 from bokeh.models import Range1d
 
 from workbench.course.data import covariances, shared_trials
@@ -15,7 +12,7 @@ from workbench.features.filters import band_pass
 from workbench.inspection.signals import hand_channels
 from workbench.plots.theme import NEUTRAL, PALETTE
 
-_TILT, _SIDE = np.radians(22), 330
+_TILT, _SIDE = np.radians(22), 270
 
 
 def cone_figure(trials: Trials | None = None) -> pn.Column:
@@ -33,18 +30,18 @@ def cone_figure(trials: Trials | None = None) -> pn.Column:
     b = parts.slider("b: covariance (µV²)", -most, most, 0.0, step)
     turn = parts.slider("Turn the cone (°)", -180, 180, 20, 5)
 
-    def take_trial(*_: param.parameterized.Event) -> None:
+    def take_trial(*_: object) -> None:
         (a.value, b.value), (_, c.value) = matrices[trial.value].tolist()
 
     take_trial()
     trial.param.watch(take_trial, "value")
 
     reach = 2.2 * np.sqrt(top)
-    square = {"side": _SIDE - 40, "x_range": Range1d(-reach, reach), "y_range": Range1d(-reach, reach)}
+    square = {"side": _SIDE, "x_range": Range1d(-reach, reach), "y_range": Range1d(-reach, reach)}
     plane = parts.chart("The trial's samples, and the ellipse", f"{first} (µV)", f"{second} (µV)", **square)
     cloud, ellipse = parts.dots(plane, size=3, alpha=0.35), parts.outlines(plane, line_width=3)
     ranges = {"x_range": Range1d(-1.3 * top, 1.3 * top), "y_range": Range1d(-0.1 * top, 1.45 * top)}
-    space = parts.chart("Every trial is a point in the cone", frame_width=520, frame_height=310, side=_SIDE, **ranges)
+    space = parts.chart("Every trial is a point in the cone", side=_SIDE, aspect=2.6 / 1.55, **ranges)
     space.axis.visible = False
     wire, labels = parts.outlines(space, alpha=0.45), parts.table("x y text")
     space.text("x", "y", "text", source=labels, color=NEUTRAL, text_font_size="9pt", text_align="center")
@@ -67,12 +64,15 @@ def cone_figure(trials: Trials | None = None) -> pn.Column:
         others.data = {"x": x, "y": y, "colour": colours}
         x, y = _seen(_in_cone(np.array([matrix, np.trace(matrix) / 2 * np.eye(2)])), turn.value)
         chosen.data, stem.data = {"x": x[:1], "y": y[:1], "colour": [PALETTE[3]]}, {"x": x, "y": y}
-        where = "inside the cone" if inside else "not inside the cone: no two independent signals have this covariance"
+        where = (
+            "inside the cone"
+            if inside
+            else "not inside the cone: along some direction the variance is zero or negative"
+        )
         return (
             f"<p>Eigenvalues <b>{large:.3g}</b> and <b>{small:.3g}</b> µV²; determinant ac &minus; b² = "
-            f"<b>{large * small:,.1f}</b>. The matrix is <b>{where}</b>.</p><p>{parts.class_key(trials)}. Height in the "
-            f"cone is the mean power (a + c) / 2. The dotted line leads to the axis, where {escape(first)} and "
-            f"{escape(second)} are equal and uncorrelated.</p>"
+            f"<b>{large * small:,.1f}</b>. The matrix is <b>{where}</b>.</p><p>{parts.class_key(trials)}. Height in "
+            "the cone is the mean power (a + c) / 2. On its axis the two channels are equal and uncorrelated.</p>"
         )
 
     prompt = (

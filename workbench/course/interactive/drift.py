@@ -67,8 +67,8 @@ def drift_figure(trials: Trials | None = None) -> pn.Column:
             line.data = {"x": _STEPS, "y": values}
             mark.data = {"x": [_STEPS[step]], "y": [values[step]], "colour": [PALETTE[2]]}
         return (
-            f"<p>Accuracy <b>{figures[0, step]:.0f}%</b>; squared MMD <b>{figures[1, step]:.3f}</b>. Re-centring uses the "
-            f"later trials, but not their labels.</p><p>{parts.class_key(trials)}. {parts.luck(shown)}</p>"
+            f"<p>Accuracy <b>{figures[0, step]:.0f}%</b>; squared MMD <b>{figures[1, step]:.3f}</b>. Re-centring "
+            f"uses the later trials, but not their labels.</p><p>{parts.class_key(trials)}. {parts.luck(shown)}</p>"
         )
 
     frame = parts.curve(plane, NEUTRAL, line_alpha=0)  # holds the axes still while the trials move

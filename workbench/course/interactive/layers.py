@@ -15,7 +15,7 @@ from workbench.evaluation.protocols import split
 from workbench.geometry.spd import congruence, invsqrtm, logm, sqrtm, vectorise
 from workbench.plots.theme import NEUTRAL
 
-_MOST_ELLIPSES, _SIDE = 40, 225
+_MOST_ELLIPSES, _SIDE = 40, 215
 
 
 def layers_figure(trials: Trials | None = None) -> pn.Column:
@@ -39,7 +39,7 @@ def layers_figure(trials: Trials | None = None) -> pn.Column:
     plots = [
         square(f"BiMap: {len(mean)} channels to 2", "Mixture 1", "Mixture 2", 2.1),
         square("ReEig: no axis under √ε", "Mixture 1", "Mixture 2", 2.1),
-        square("LogEig: a flat space", "Entry (1, 1) of the logarithm", "Entry (2, 2)", 2.1),
+        square("LogEig: a flat space", "Entry (1, 1) of the logarithm", "Entry (2, 2)", 1.6),
     ]
     mapped, rectified = (parts.outlines(plot, alpha=0.5) for plot in plots[:2])
     limit, points = parts.curve(plots[1], NEUTRAL, line_dash="dashed"), parts.dots(plots[2])
@@ -56,9 +56,9 @@ def layers_figure(trials: Trials | None = None) -> pn.Column:
         points.data = {"x": features[:, 0], "y": features[:, 2], "colour": colours}
         accuracy = LogisticRegression().fit(features, train.y).score(held_out, test.y)
         return (
-            f"<p>ReEig changes <b>{np.mean(np.linalg.eigvalsh(small[0]) < floor.value):.0%}</b> of the eigenvalues. A linear "
-            f"layer on the logarithms scores <b>{accuracy:.0%}</b>.</p><p>{parts.class_key(trials)}: training trials, "
-            f"whitened so that their mean is the identity. {parts.luck(test)}</p>"
+            f"<p>ReEig changes <b>{np.mean(np.linalg.eigvalsh(small[0]) < floor.value):.0%}</b> of the eigenvalues. "
+            f"A linear layer on the logarithms scores <b>{accuracy:.0%}</b>.</p><p>{parts.class_key(trials)}: "
+            f"training trials, whitened so that their mean is the identity. {parts.luck(test)}</p>"
         )
 
     prompt = (

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import panel as pn
-from bokeh.models import Range1d, Span
+from bokeh.models import BasicTickFormatter, Range1d, Span
 
 from workbench.course.data import shared_trials
 from workbench.course.interactive import parts
@@ -41,6 +41,7 @@ def leakage_figure(trials: Trials | None = None) -> pn.Column:
     lines = [parts.curve(scores, colour, legend_label=name) for name, colour in _WAYS.items()]
     marks, threshold = parts.dots(scores, size=10, alpha=1), Span(line_color=NEUTRAL, line_dash="dashed")
     scores.add_layout(threshold)
+    scores.xaxis.update(ticker=[1, 3, 10, 30, 100], formatter=BasicTickFormatter())
     scores.legend.location = "bottom_left"
     strips = [
         parts.chart(name.capitalize(), "Trial", "Vote for heads", width=270, sizing_mode="fixed") for name in _WAYS
@@ -64,8 +65,9 @@ def leakage_figure(trials: Trials | None = None) -> pn.Column:
         threshold.location = 100 * chance_threshold(len(heads), 0.5)
         return (
             f"<p>With {kept.value} of {offered.value:,} features chosen on all trials, the score is "
-            f"<b>{accuracy[0, at]:.0f}%</b>. Chosen inside each fold, it is <b>{accuracy[1, at]:.0f}%</b>. The truth is 50%."
-            f'</p><p><span style="color:{PALETTE[4]}">●</span> heads <span style="color:{PALETTE[5]}">●</span> tails. '
+            f"<b>{accuracy[0, at]:.0f}%</b>. Chosen inside each fold, it is <b>{accuracy[1, at]:.0f}%</b>. "
+            f'The truth is 50%.</p><p><span style="color:{PALETTE[4]}">●</span> heads '
+            f'<span style="color:{PALETTE[5]}">●</span> tails. '
             f"Independent guesses stay under the dashed line ({threshold.location:.0f}%) 19 times in 20.</p>"
         )
 

@@ -17,6 +17,7 @@ from workbench.plots.theme import NEUTRAL, class_colours, tidy, use_bokeh
 HEIGHT = 320
 _TURN = np.linspace(0, 2 * np.pi, 65)
 CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)])
+_BORDERS = {"min_border_left": 60, "min_border_right": 10, "min_border_top": 30, "min_border_bottom": 50}
 _TEXT = """
 :host { font-size: 13px; line-height: 1.5; font-variant-numeric: tabular-nums; }
 p { margin: 0 0 4px; }
@@ -26,9 +27,11 @@ th { font-weight: normal; opacity: 0.75; }
 """
 
 
-def chart(title: str, x_label: str = "", y_label: str = "", *, side: int | None = None, **options: Any) -> Any:
-    """A Bokeh figure that fills its width, or with `side` a square one."""
-    size = {"frame_width": side, "frame_height": side} if side else {"height": HEIGHT, "sizing_mode": "stretch_width"}
+def chart(title: str, x_label: str = "", y_label: str = "", *, side: int = 0, aspect: float = 1, **options: Any) -> Any:
+    """A Bokeh figure that fills its width, or one whose frame is `side` tall and `aspect` times as wide."""
+    size: dict[str, Any] = {"height": HEIGHT, "sizing_mode": "stretch_width"}
+    if side:
+        size = {"width": round(side * aspect) + 70, "height": side + 80, "sizing_mode": "fixed"} | _BORDERS
     made = figure(
         title=title, x_axis_label=x_label, y_axis_label=y_label, tools="", toolbar_location=None, **size | options
     )

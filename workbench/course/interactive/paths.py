@@ -82,7 +82,8 @@ def paths_figure(trials: Trials | None = None) -> pn.Column:
         ]
         return parts.grid(distances) + (
             f'<p>At t = {along.value:.2f} the <span style="color:{_STRAIGHT}">straight</span> path\'s ellipse has '
-            f'<b>{straight / curved:.2f}</b> times the area of the <span style="color:{_GEODESIC}">geodesic</span>\'s.</p>'
+            f"<b>{straight / curved:.2f}</b> times the area of the "
+            f'<span style="color:{_GEODESIC}">geodesic</span>\'s.</p>'
         )
 
     prompt = (

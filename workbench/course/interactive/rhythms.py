@@ -58,10 +58,10 @@ def rhythms_figure(trials: Trials | None = None) -> pn.Column:
             heads.draw(list(panels(scalp_finding(maps, "", "Change (%)", trials.ch_names))), 2)
             heads.mapper.update(low=-_LIMIT, high=_LIMIT)  # fixed, so that noise stays pale
         changes = ", ".join(f"<b>{values[row]:+.0f}%</b> for {escape(name)}" for name, values in maps.items())
-        rest = "the time before the cue" if trials.tmin <= -_SLICE else "the first half second, for want of an earlier"
+        rest = "the time before the cue" if trials.tmin <= -_SLICE else "the first half second of the trials"
         return (
-            f"<p>At {escape(channel.value)}, {moment.value:.2f} s after the cue, power in {low:g}-{high:g} Hz has changed "
-            f"by {changes}.</p><p>{class_key(trials)}. The baseline is {rest}. Heads are seen from above, nose up.</p>"
+            f"<p>At {escape(channel.value)}, {moment.value:.2f} s after the cue, power in {low:g}-{high:g} Hz has "
+            f"changed by {changes}.</p><p>{class_key(trials)}. The baseline is {rest}.</p>"
         )
 
     prompt = (

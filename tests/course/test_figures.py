@@ -1,0 +1,143 @@
+"""The figures survive every control's extremes, and show what their prompts and the solutions say they show."""
+
+import re
+
+import numpy as np
+import panel as pn
+import pytest
+from bokeh.document import Document
+from bokeh.models import ColumnDataSource
+
+import workbench as wb
+from workbench.course.data import lesson_trials, shared_trials
+from workbench.course.figures import FIGURES
+
+
+class Figure:
+    def __init__(self, number, *trials):
+        self.view = list(FIGURES.values())[number - 1](*trials)
+        self.controls = list(self.view[1])
+
+    @property
+    def text(self):
+        return self.view[3].object
+
+    def set(self, **values):
+        """Set controls by a word of their label, and return the bold numbers of the read-out."""
+        for word, value in values.items():
+            (control,) = (one for one in self.controls if word.replace("_", " ") in one.label)
+            control.value = value
+        return [float(number) for number in re.findall(r"<b>(?:F = )?([-+]?[\d.]+)", self.text)]
+
+    def extremes(self):
+        for control in self.controls:
+            if hasattr(control, "options"):
+                values = [control.values[0], control.values[-1]]
+            elif isinstance(control.value, tuple):
+                values = [(control.start, control.end), (control.end, control.end)]
+            else:
+                values = [control.start, control.end]
+            yield control, values
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("number", range(1, 9))
+def test_every_control_acts_and_none_breaks_the_figure(number):
+    figure = Figure(number)
+    root = figure.view.get_root(Document())
+    assert "Simulated data" in figure.view[-1].object
+
+    def state():
+        return figure.text, [repr(source.data) for source in root.select({"type": ColumnDataSource})]
+
+    for control, values in figure.extremes():
+        usual, states = control.value, []
+        for value in values:
+            control.value = value
+            states.append(state())
+            assert "nan" not in re.findall("[a-z]+", figure.text)
+        control.value = usual
+        assert states[0] != states[1], control.label
+    for control, values in figure.extremes():
+        control.value = values[0]
+    assert "nan" not in re.findall("[a-z]+", figure.text)
+
+
+@pytest.mark.parametrize("number", range(1, 9))
+def test_a_figure_takes_unnamed_channels_and_keeps_class_names_as_text(number):
+    few = shared_trials()[:40].pick(["C3", "C4"]).crop(0, 3)
+    trials = wb.Trials(few.X, np.where(few.y == "left_hand", "<i>a", "b"), sfreq=few.sfreq)
+    figure = Figure(number, lesson_trials(trials))
+    assert "<i>" not in "".join(pane.object for pane in figure.view.select(pn.pane.HTML))
+    assert "Simulated" not in figure.view[-1].object
+
+
+def test_rhythms_fade_opposite_the_hand_and_only_after_the_cue():
+    figure = Figure(1)
+    left, right = figure.set(Channel="C3")
+    assert right < -40 < -20 < left
+    assert np.abs(figure.set(Time=-1)).max() < 20
+    assert np.abs(figure.set(Time=2, Band=(30, 40))).max() < 20
+
+
+def test_a_large_covariance_leaves_the_cone():
+    figure = Figure(2)
+    assert figure.set(**{"a:": 100, "c:": 100, "b:": 60})[:2] == [160, 40]
+    assert "<b>inside the cone" in figure.text
+    assert figure.set(**{"b:": 120})[1] == -20
+    assert "not inside" in figure.text
+
+
+def test_mixing_changes_only_the_euclidean_distance():
+    euclidean, mixed, riemannian, still, swelling = Figure(3).set(gain=3, leak=-1)
+    assert mixed > 2 * euclidean
+    assert riemannian == still
+    assert swelling > 2
+
+
+def test_handles_may_line_up_or_be_deleted():
+    figure = Figure(3)
+    handles, before = figure.view[2][0].object.select_one({"name": "handles"}), figure.set()
+    handles.data = dict(handles.data) | {"x": [1, 1, 0, 0], "y": [1, 1, 0, 99]}
+    assert before[2] < figure.set()[2] < 20
+    handles.data = {name: column[:3] for name, column in handles.data.items()}
+    assert figure.set() == before
+
+
+def test_an_artefact_hurts_the_euclidean_mean_most():
+    figure = Figure(4)
+    euclidean, *others = np.subtract(figure.set(), figure.set(Artefact=20))
+    assert euclidean > 15 > max(others)
+
+
+def test_f_peaks_in_the_planted_cell():
+    figure = Figure(5)
+    usual, planted = figure.set()[0], figure.set(Band=(22, 29), Window=(0.75, 3.5))[0]
+    tiny, early = figure.set(Band=(25, 26), Window=(2, 2.25))[0], figure.set(Band=(22, 29), Window=(-1, 0))[0]
+    assert planted > usual > tiny
+    assert early < 1.5
+
+
+def test_turning_the_bimap_helps_and_only_a_high_floor_hurts():
+    figure = Figure(6)
+    random, turned = figure.set()[1], figure.set(W=1)[1]
+    assert turned > random + 10
+    assert figure.set(floor=1)[1] > turned - 10
+    assert figure.set(floor=3) == [100, 50]
+
+
+def test_recentring_undoes_a_gain_but_not_a_missing_class():
+    figure = Figure(7)
+    assert min(figure.set(gain=gain)[0] for gain in (0.5, 2)) < 60
+    assert min(figure.set(gain=gain, **{"Re-": 1})[0] for gain in (0.5, 1, 2)) >= 80
+    assert figure.set(gain=1, kept=0)[0] < 62
+
+
+def test_only_the_leak_scores_on_coins():
+    figure = Figure(8)
+    leaky, honest = np.transpose([figure.set(Toss=toss) for toss in range(1, 21)])
+    assert leaky.min() >= 90
+    assert honest.mean() == pytest.approx(50, abs=5)
+    assert np.abs(honest - 50).max() >= 10
+    assert np.mean([figure.set(Toss=toss, choose=400)[0] for toss in range(1, 6)]) > 80
+    assert 70 < figure.set(choose=4212, Trials=160)[0] < leaky.mean()
