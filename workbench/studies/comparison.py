@@ -78,10 +78,10 @@ class Comparison:
         kappa = self.summary.groupby("method")["kappa"].mean()
         footer = pd.DataFrame({"Mean": self.accuracy.mean(), "Deviation": self.accuracy.std(), "Kappa": kappa}).T
         table = pd.concat([self.accuracy, footer[self.accuracy.columns]]).rename_axis(columns=None)
-        table = table.reset_index(drop=True)
         about = {"Subject": [*people.index, *footer.index], "Trials": people["n_test"].astype("Int64").array}
         about["Chance"] = people["chance"].array
-        return pd.DataFrame({name: pd.Series(column) for name, column in about.items()}).join(table, rsuffix=" ")
+        table = table.reset_index(drop=True).rename(columns={name: f"{name} (method)" for name in about})
+        return pd.DataFrame({name: pd.Series(column) for name, column in about.items()}).join(table)
 
     def tests(self, test: str | None = None) -> pd.DataFrame:
         """`paired_tests` over the people, by "wilcoxon" or "permutation"; by default the study's test."""
@@ -100,7 +100,7 @@ class Comparison:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of the report by title, leaving out those that need more people or methods."""
         tables = {PEOPLE: self.table(), TESTS: self.tests(), QUARTILES: quartiles(self.accuracy), COST: self.cost()}
-        return {title: table for title, table in tables.items() if len(table)}
+        return {title: table.dropna(axis=1, how="all") for title, table in tables.items() if len(table)}
 
     def how_to_read(self, title: str) -> str:
         """What the columns of one of `tables` mean."""

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from workbench.data.datasets import dataset_names
 from workbench.data.request import as_list
 from workbench.data.selection import as_names
 from workbench.data.sources import dataset_name
@@ -174,6 +175,11 @@ def read_protocols(given: Any) -> list[Protocol]:
 
 def _beside(folder: Path, name: str) -> str:
     """A path or pattern relative to `folder`, whose own name is never read as a pattern."""
+    if re.fullmatch(r"[\w -]+", name) and not (folder / name).exists():
+        hint = suggestion(name, [*dataset_names(), *os.listdir(folder)])
+        raise WorkbenchError(
+            f"There is no dataset {name!r}, nor such a folder in {folder}{hint}; correct it.", "source"
+        )
     is_pattern = glob.has_magic(name) and not os.path.exists(folder / name)
     return os.path.normpath(os.path.join(glob.escape(str(folder)) if is_pattern else folder, name))
 

@@ -96,8 +96,7 @@ def _parameterized(job: Job) -> nbformat.NotebookNode:
         cell.metadata.setdefault("tags", [])
         cell.metadata.setdefault("papermill", {})
     notebook = papermill.parameterize.parameterize_notebook(nbformat.v4.upgrade(template), job.cell.parameters)
-    if job.plugins:
-        calls = [f"run_plugin({name!r}, {text!r})" for name, text in job.plugins.items()]
+    if calls := [f"run_plugin({name!r}, {text!r})" for name, text in job.plugins.items() if name.endswith(".py")]:
         source = "\n".join(["from workbench.studies.plugins import run_plugin", *calls])
         notebook.cells.insert(0, nbformat.v4.new_code_cell(source, metadata={"tags": [], "papermill": {}}))
     return notebook

@@ -52,9 +52,6 @@ def execute(
     try:
         with log.open("wb") as file:
             client.execute(cleanup_kc=True, cwd=cwd, env=dict(environment), stdout=file, stderr=subprocess.STDOUT)
-        raise_for_execution_errors(notebook, None)
-    except PapermillExecutionError as error:
-        return f"{error.ename}: {error.evalue}\n\n" + "\n".join(error.traceback)
     except (DeadKernelError, RuntimeError) as error:
         said = log.read_text(errors="replace")[-4000:]
         if time.monotonic() > deadline:
@@ -64,6 +61,10 @@ def execute(
         finished.set()
         watchdog.join()
         manager.notebook_complete()
+    try:
+        raise_for_execution_errors(notebook, None)
+    except PapermillExecutionError as error:
+        return f"{error.ename}: {error.evalue}\n\n" + "\n".join(error.traceback)
     return None
 
 

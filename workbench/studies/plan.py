@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 from workbench.errors import WorkbenchError, listing, suggestion
+from workbench.methods.registry import BUILT_IN
 from workbench.progress import report
 from workbench.studies.code_version import code_version
 from workbench.studies.digests import FileDigests, digest
@@ -131,7 +132,8 @@ class Plan:
             raise WorkbenchError(f"The study has over {MAX_CELLS:,} cells; split it.")
         # Files count by their content, so a study and its data can move without losing their results.
         unplaced = {name: value for name, value in data.options.items() if name not in data.file_options}
-        shared = digest([experiment.notebook.code, list(self.study.plugins.values()), unplaced])
+        shared = digest([experiment.notebook.code, unplaced])
+        plugins = digest(list(self.study.plugins.values()))
         everyone = digest(list(found.contents.items()))
         for protocol, method, person, seed in itertools.product(protocols, methods, found.people, experiment.seeds):
             pooled = protocol.name == "cross-subject"
@@ -149,6 +151,7 @@ class Plan:
             placed = {"source": data.source, "options": data.options | loads}
             code = self._code(method.method or None)
             identity = [shared, code, everyone if pooled else contents, chosen, experiment.parameters]
+            identity += [plugins] * (method.method not in BUILT_IN)
             yield Cell(
                 digest(identity)[:20],
                 *(experiment.name, data.label, protocol.label, method.label, person, seed),

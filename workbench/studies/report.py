@@ -41,18 +41,15 @@ def write_report(folder: str | os.PathLike[str], output: str | os.PathLike[str] 
         target /= "report.html"
     if target.suffix.lower() not in (".html", ".htm"):
         raise WorkbenchError(f"A report is a web page, so {target.name} will not do; end the name in .html.", "output")
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    text = (
-        jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        .from_string(template)
-        .render(
-            results=results,
-            experiments=page.experiments(results),
-            problems=page.problems(results),
-            provenance=_provenance(results),
-            plots=page.plots,
-            bokeh=Resources("inline", components=["bokeh", "bokeh-gl"]).render_js(),
-        )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {}  # keys unsorted, as Bokeh defines a model where it first appears
+    text = environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8")).render(
+        results=results,
+        experiments=page.experiments(results),
+        problems=page.problems(results),
+        provenance=_provenance(results),
+        plots=page.plots,
+        bokeh=Resources("inline", components=["bokeh", "bokeh-gl"]).js_raw,
     )
     written = {target: text}
     if output is None:
@@ -111,7 +108,6 @@ class _Page:
             remark = " ".join([how, *comparison.notes])
             return self._table(title, rows, f"{number:02d} {comparison.title} {title}", remark, f"{where}. ")
 
-        findings = {name: self._figure(finding) for name, finding in comparison.findings().items()}
         return {
             "id": f"comparison-{number}",
             "title": comparison.title,
@@ -120,8 +116,7 @@ class _Page:
                 table(title, rows, comparison.how_to_read(title)) for title, rows in comparison.tables().items()
             ],
             "intervals": table("Every score", comparison.summary[_INTERVALS], "Wilson's intervals, over test trials."),
-            "confusion": findings.pop("confusion"),
-            "figures": list(findings.values()),
+            "figures": [self._figure(finding) for finding in comparison.findings().values()],
         }
 
     def _table(self, title: str, table: pd.DataFrame, name: str, remark: str, where: str = "") -> dict[str, Any]:

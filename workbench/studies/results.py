@@ -219,5 +219,4 @@ def _parsed(header: bytes, bodies: list[bytes]) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT, str),
         keep_default_na=False,
         na_values={column: [""] for column in columns if column not in _TEXT},
-        float_precision="round_trip",
     )

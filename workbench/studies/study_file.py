@@ -8,7 +8,7 @@ from typing import Any
 from workbench.errors import MissingFileError, WorkbenchError, check_number, check_option, listing, suggestion
 from workbench.evaluation.statistics import TESTS
 from workbench.files import shipped
-from workbench.methods.registry import method_class
+from workbench.methods.registry import BUILT_IN, method_class
 from workbench.studies.comparison import ALL_PAIRS
 from workbench.studies.entries import (
     Data,
@@ -23,7 +23,7 @@ from workbench.studies.entries import (
     read_protocols,
     within,
 )
-from workbench.studies.plugins import read_plugin, run_plugin
+from workbench.studies.plugins import plugins_of_environment, read_plugin, run_plugin
 from workbench.studies.template import Template, find_template
 from workbench.studies.yaml_text import read_yaml
 
@@ -52,7 +52,7 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Study:
-    """A checked study file. `plugins` maps the name of each Python file to its text."""
+    """A checked study file. `plugins` maps the name of each Python file or module to its text."""
 
     path: Path
     name: str
@@ -85,20 +85,33 @@ def read_study(name: str | os.PathLike[str], max_epochs: int | None = None) -> S
     with within(path.name):
         given = mapping("The study", document, _STUDY)
         names = entries("plugins", given["plugins"]) if "plugins" in given else []
-        plugins = {name: read_plugin(path.parent / expanded("plugins", name)) for name in names}
+        files = [path.parent / expanded("plugins", name) for name in names]
+        plugins = {file.name: read_plugin(file) for file in files}
+        for file in files:
+            check_option("The ending of a plugin's name", file.suffix, [".py"])
+        check_distinct("plugins", (file.name for file in files), "rename one")
         for plugin in plugins.items():
             run_plugin(*plugin)
+        plugins |= plugins_of_environment()
         test, threads = str(given.get("test", TESTS[0])).lower(), given.get("threads", 1)
         check_option("test", test, TESTS)
         check_number("threads", threads, 1, 1024, integer=True)
         check_number("timeout", given.get("timeout", _TIMEOUT), 1)
         title = str(given.get("name", path.stem))
+        experiments = _experiments(given, title, path.parent, max_epochs)
+        own = {one.method for experiment in experiments for one in experiment.methods} - set(BUILT_IN)
+        if own and not plugins:
+            raise WorkbenchError(
+                f"The method {listing(sorted(own))} is registered only in this process, and cells run in others; "
+                "register it in a Python file, and name that under plugins.",
+                "plugins",
+            )
         return Study(
             path,
             title,
             str(given.get("description", "")),
             str(given.get("paper", "")),
-            _experiments(given, title, path.parent, max_epochs),
+            experiments,
             plugins,
             test,
             threads,
