@@ -15,6 +15,12 @@ _VALUE_TOLERANCE = 1e-8  # a link dropped at this size moves eigenvalues by abou
 
 
 @kernel
+def _square(n: int) -> np.ndarray:
+    """Room for n x n lanes. Rows of odd length keep a column's entries from competing for one place in the cache."""
+    return np.zeros((n, n | 1, WIDTH))
+
+
+@kernel
 def _tridiagonalise(a: np.ndarray, diagonal: np.ndarray, beside: np.ndarray, work: np.ndarray) -> None:
     """Reduce the lower triangle of `a`. Row i is left holding u, of the reflection I - u u^T that cleared it."""
     for i in range(len(a) - 1, 0, -1):
@@ -106,7 +112,7 @@ def map_eigenvalues(matrices: np.ndarray, function: int, power: float, out: np.n
     For `LOG` and `POWER`, eigenvalues are first raised to the rounding error of the largest.
     """
     count, n, _ = matrices.shape
-    a, vectors = np.empty((n, n, WIDTH)), np.empty((n, n, WIDTH))
+    a, vectors = _square(n), _square(n)
     values, beside, work = np.empty((n, WIDTH)), np.empty((n, WIDTH)), np.empty((n, WIDTH))
     least = np.inf
     for first in range(0, count, WIDTH):
@@ -151,7 +157,7 @@ def whitened_eigenvalues(inverse_factors: np.ndarray, factors: np.ndarray) -> np
     """
     count, n, _ = inverse_factors.shape
     out, no_vectors = np.empty((count, n, WIDTH)), np.empty((n, 0, WIDTH))
-    z, a = np.empty((n, n, WIDTH)), np.empty((n, n, WIDTH))
+    z, a = _square(n), _square(n)
     beside, work = np.empty((n, WIDTH)), np.empty((n, WIDTH))
     for index in range(count):
         for i in range(n):

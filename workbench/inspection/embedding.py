@@ -32,7 +32,8 @@ def embed(features: np.ndarray, method: str = "pca", random_state: int = 0) -> n
     with _umap_lock, warnings.catch_warnings(action="ignore", category=ImportWarning):
         from umap import UMAP
 
-        return UMAP(n_neighbors=min(15, len(flat) - 1), random_state=random_state, n_jobs=1).fit_transform(reduced)
+        umap = UMAP(min(15, len(flat) - 1), random_state=random_state, n_jobs=1, compatibility_layout=True)
+        return umap.fit_transform(reduced)
 
 
 def _principal_components(flat: np.ndarray, count: int, random_state: int) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Speed, memory and development figures. `python -m benchmarks --help` lists them."""
