@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install dashboard lab test lint bench test-braindecode
+.PHONY: install dashboard lab test lint bench docs test-braindecode
 
 install: $(READY)
 
@@ -25,6 +25,9 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(READY)
+	$(BIN)/python docs/write_api.py
 
 # braindecode needs a torch build that torchaudio accepts, so it gets its own environment.
 .venv-braindecode/.installed: pyproject.toml

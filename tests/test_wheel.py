@@ -1,0 +1,43 @@
+"""A built wheel, unpacked away from the checkout, carries all that its commands need."""
+
+import os
+import re
+import subprocess
+import sys
+import urllib.request
+import zipfile
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """Arguments for `subprocess` that make Python import the wheel, in an empty folder."""
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder]
+    subprocess.run(build, cwd=Path(__file__).parents[1], check=True)
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
+    (folder / "work").mkdir()
+    place = {"cwd": folder / "work", "env": os.environ | {"PYTHONPATH": str(folder / "site")}, "text": True}
+    origin = subprocess.check_output([sys.executable, "-c", "import workbench; print(workbench.__file__)"], **place)
+    assert origin.startswith(str(folder))
+    return place
+
+
+def test_it_ships_the_notebooks_and_studies(installed):
+    subprocess.run([sys.executable, "-m", "workbench", "lab", "--copy-only"], check=True, **installed)
+    assert (installed["cwd"] / "notebooks" / "explore_subject.ipynb").is_file()
+    assert len(list((installed["cwd"] / "notebooks" / "course").glob("*.ipynb"))) >= 8
+    assert list((installed["cwd"].parent / "site").rglob("dfbrts.yaml"))
+
+
+def test_it_serves_the_dashboard(installed):
+    command = [sys.executable, "-m", "workbench", "dashboard", "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **installed) as server:
+        try:
+            url = next(found[0] for line in server.stdout if (found := re.search(r"http://[\w.]+:\d+", line)))
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            assert b"Riemann Workbench" in direct.open(url, timeout=120).read()
+        finally:
+            server.kill()
