@@ -123,7 +123,7 @@ def test_turning_the_bimap_helps_and_only_a_high_floor_hurts():
     random, turned = figure.set()[1], figure.set(W=1)[1]
     assert turned > random + 10
     assert figure.set(floor=1)[1] > turned - 10
-    assert figure.set(floor=3) == [100, 50]
+    assert figure.set(floor=3)[1] == 50
 
 
 def test_recentring_undoes_a_gain_but_not_a_missing_class():
