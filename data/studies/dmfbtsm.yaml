@@ -11,7 +11,7 @@ protocols: cross-session
 experiments:
   - name: Distances and windows
     description: Table 1. One window is 0.5-4 s; three add 0.5-2.5 and 2-4 s. The cost table answers its timings.
-    findings: [f_statistics, selected_bands]
+    findings: [band_importance]
     methods:
       - method: dmfbtsm
         label: "{metric}, 3 windows"

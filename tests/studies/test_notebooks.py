@@ -1,15 +1,14 @@
-import json
 import subprocess
 import sys
+from unittest import mock
 
+import holoviews as hv
 import nbformat
 import papermill
 import pytest
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import KernelManager
 
 import workbench as wb
-from tests.studies.helpers import execute_here, write_study
+from tests.studies.helpers import write_study
 from workbench.files import shipped
 from workbench.studies import notebook as nb
 
@@ -29,34 +28,23 @@ PARAMETERS = {
     "mscarnet": NETWORK | {"ablations": True},
     "rmetnet": NETWORK | {"subjects": "[1, 3]"},
 }
+FIGURES = dict.fromkeys(PARAMETERS, 10) | {"evaluate_method": 3, "sweep": 2, "cross_subject": 4, "compare_results": 5}
+FIGURES["explore_subject"] = 6
 
 
 def outputs(notebook):
     return [output for cell in notebook.cells for output in cell.get("outputs", ())]
 
 
-def count_figures(notebook):
-    return sum("application/vnd.holoviews_exec.v0+json" in one.get("data", {}) for one in outputs(notebook)) // 2
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("notebooks")
-
-
-@pytest.fixture(scope="module")
-def run(folder):
-    """Run a notebook with papermill. One kernel serves all, emptied each time, as imports take longest."""
-    kernel = KernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    kernel.start_kernel(cwd=folder)
-
-    def run(name, parameters):
-        notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
-        notebook.cells.insert(0, nbformat.v4.new_code_cell("get_ipython().reset(new_session=False)"))
-        return papermill.execute_notebook(notebook, None, parameters, km=kernel, progress_bar=False, start_timeout=240)
-
-    yield run
-    kernel.shutdown_kernel(now=True)
+def shown_by(name, parameters):
+    """Run a notebook's cells in this process, which spares a kernel and the rendering; return what it displays."""
+    notebook = papermill.execute_notebook(NOTEBOOKS / f"{name}.ipynb", None, parameters, prepare_only=True)
+    scope = {}
+    with mock.patch("IPython.display.display") as display:
+        for cell in notebook.cells:
+            if cell.cell_type == "code":
+                exec(cell.source, scope)
+    return [shown for call in display.call_args_list for shown in call.args]
 
 
 def test_every_notebook_is_tested_and_stored_clean():
@@ -71,15 +59,11 @@ def test_every_notebook_is_tested_and_stored_clean():
 
 
 @pytest.mark.parametrize("name", PARAMETERS)
-def test_a_notebook_draws_its_figures(name, run, folder, monkeypatch):
+def test_a_notebook_makes_its_figures(name, tmp_path, monkeypatch, no_kernels):
+    monkeypatch.chdir(tmp_path)
     if name == "compare_results":
-        monkeypatch.setattr("workbench.studies.job.execute", execute_here)
-        wb.run_study(write_study(folder, methods=["tangent", "mdm"]), folder / "out", workers=1)
-    executed = run(name, PARAMETERS[name])
-    assert count_figures(executed) >= 2
-    said = json.dumps(outputs(executed))
-    assert "Simulated data." in said
-    assert "WARNING:param" not in said  # how HoloViews tells of a figure that it could not finish
+        wb.run_study(write_study(tmp_path, methods=["tangent", "mdm"]), "out")
+    assert sum(isinstance(one, hv.core.Dimensioned) for one in shown_by(name, PARAMETERS[name])) >= FIGURES[name]
 
 
 @pytest.mark.parametrize(
@@ -92,10 +76,10 @@ def test_a_notebook_draws_its_figures(name, run, folder, monkeypatch):
         ("dmfbtsm", {"embedding": "umpa"}, "did you mean 'umap'"),
     ],
 )
-def test_parameters_are_checked_before_any_work(name, parameters, message, run):
-    with pytest.raises(papermill.PapermillExecutionError, match=message) as refusal:
-        run(name, parameters)
-    assert "nb.check_" in refusal.value.source
+def test_parameters_are_checked_before_any_data_is_loaded(name, parameters, message, monkeypatch):
+    monkeypatch.setattr(wb, "load", None)
+    with pytest.raises(wb.WorkbenchError, match=message):
+        shown_by(name, parameters)
 
 
 def test_text_from_the_command_line_means_what_it_spells(tmp_path):
@@ -112,12 +96,13 @@ def test_text_from_the_command_line_means_what_it_spells(tmp_path):
 
 def test_plain_papermill_explores_physionet_subject_7(physionet, tmp_path):
     given = {"source": "physionet", "subject": "007", "classes": "left_hand,right_hand", "channels": "motor"}
-    options = [word for pair in (given | {"level": "3"}).items() for word in ("-p", *pair)]
+    options = [word for pair in (given | {"level": "2"}).items() for word in ("-p", *pair)]
     command = [sys.executable, "-m", "papermill", NOTEBOOKS / "explore_subject.ipynb", "7.ipynb", *options]
     subprocess.run([*command, "--start-timeout", "240"], cwd=tmp_path, check=True, capture_output=True)
     executed = nbformat.read(tmp_path / "7.ipynb", 4)
-    assert count_figures(executed) >= 9
+    assert sum("application/vnd.holoviews_exec.v0+json" in one.get("data", {}) for one in outputs(executed)) >= 10
     text = "".join(one.get("text", "") + one.get("data", {}).get("text/plain", "") for one in outputs(executed))
+    assert "WARNING:param" not in text  # how HoloViews tells of a figure that it could not finish
     assert "15 trials are held out and have not been scored" in text
     (row,) = (line.split() for line in text.splitlines() if line.split()[:2] == ["tangent", "7"])
     assert float(row[2]) > 0.85

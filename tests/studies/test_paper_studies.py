@@ -12,7 +12,7 @@ from workbench.studies import notebook as nb
 from workbench.studies.study_file import read_study
 
 PAPERS = ["dfbrts", "dmfbtsm", "lgl-bci", "mscarnet", "rmetnet"]
-FEW_CHANNELS = {"bci-iv-2a": ["C5", "C3", "Cz", "C4"], "openbmi": ["C3", "Cz", "C4"]}
+FEW_CHANNELS = {"channels": ["C3", "Cz", "C4"]}
 
 
 @pytest.fixture(scope="module")
@@ -37,11 +37,11 @@ def test_each_method_dataset_and_protocol_of_a_paper_runs(paper, mne_data, monke
     assert not any("downloads" in note for note in outcome.notes)
     assert any(experiment.quoted for experiment in read_study(paper).experiments)
     cells = {repr([cell.parameters[key] for key in ("method", "settings")]): cell for cell in outcome.planned}
-    loaded = {}
+    loaded, fewer = {}, {} if paper == "lgl-bci" else FEW_CHANNELS  # its ablation asks for 20 dimensions
     for cell in cells.values():
         given = cell.parameters
         if (key := repr([given["source"], given["options"]])) not in loaded:
-            loaded[key] = wb.load(given["source"], **given["options"] | {"channels": FEW_CHANNELS.get(given["source"])})
+            loaded[key] = wb.load(given["source"], **given["options"] | fewer)
         trials, model = loaded[key], nb.check_method(given["method"], given["settings"])
         fold = nb.folds_of(trials, cell.subject, given["protocol"], given.get("protocol_options", {}))[0]
         fold = dataclasses.replace(fold, test=fold.test[:4])

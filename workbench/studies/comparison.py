@@ -140,12 +140,11 @@ class Comparison:
     def confusion(self) -> Finding:
         """A confusion matrix for each method, over all people, folds and seeds."""
         predictions = self.read_predictions()
-        classes = pd.concat([predictions["true"], predictions["predicted"]]).unique().tolist()
+        truth, predicted = (np.array(predictions[name].tolist()) for name in ("true", "predicted"))
+        classes, members = np.union1d(truth, predicted), predictions.groupby("method", sort=False).indices
         matrices = {
-            method: confusion_finding(
-                *(np.array(rows[name].tolist()) for name in ("true", "predicted")), np.array(classes)
-            )
-            for method, rows in predictions.groupby("method", sort=False)
+            method: confusion_finding(truth[members[method]], predicted[members[method]], classes)
+            for method in self.accuracy.columns
         }
         return figures.confusions(matrices).noting(*self.notes)
 

@@ -1,6 +1,7 @@
 """The findings of a `Comparison`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,9 @@ _INTERVAL = ("ci_low", "ci_high")
 def accuracy(summary: pd.DataFrame, table: pd.DataFrame) -> Finding:
     """Bars for each person and method, or a heat map where bars would be too many."""
     axes = {"method": list(table.columns), "subject": list(table.index)}
-    grid = summary.set_index(list(axes)).reindex(pd.MultiIndex.from_product(list(axes.values())))
-    columns = {
-        name: (tuple(axes), grid[name].to_numpy(float).reshape(table.shape[::-1]))
-        for name in ("accuracy", *_INTERVAL, "chance", "n_test")
-    }
-    data = labelled(columns.pop("accuracy")[1], "accuracy", "Accuracy", axes, **columns)
+    known = summary.set_index(list(axes)).to_xarray().reindex(axes)
+    extras = {name: (tuple(axes), known[name].to_numpy()) for name in (*_INTERVAL, "chance", "n_test")}
+    data = labelled(known["accuracy"], "accuracy", "Accuracy", axes).assign_coords(extras)
     counts = "-".join(map(str, sorted({summary["n_test"].min(), summary["n_test"].max()})))
     title = f"accuracy on {counts} test trials a person"
     if table.size <= _MAX_BARS:
@@ -41,7 +39,7 @@ def means(summary: pd.DataFrame) -> Finding:
         f"Mean accuracy of {summary['subject'].nunique()} people",
         "Whiskers are 95% intervals of the mean. They mostly show how much people differ; the paired differences "
         "show whether methods do. The dashed line is a single person's chance threshold.",
-        labelled(groups.mean(), "accuracy", "Accuracy", axes, **interval),
+        labelled(groups.mean(), "accuracy", "Accuracy", axes).assign_coords(interval),
         [View("bars", x="method", interval=_INTERVAL, lines={"chance": float(summary["chance"].max())})],
     )
 
@@ -51,7 +49,9 @@ def differences(tests: pd.DataFrame) -> Finding:
     one_reference = tests["method"].nunique() == 1
     names = tests["against"] if one_reference else tests["method"] + " - " + tests["against"]
     columns = {name: ("against", tests[name].to_numpy()) for name in (*_INTERVAL, "p_holm")}
-    data = labelled(tests["difference"], "difference", "Difference in accuracy", {"against": list(names)}, **columns)
+    data = labelled(
+        tests["difference"], "difference", "Difference in accuracy", {"against": list(names)}
+    ).assign_coords(columns)
     data["against"].attrs["long_name"] = "Against" if one_reference else "Pair"
     return Finding(
         f"What {tests['method'].iloc[0]} gains" if one_reference else "Paired differences",
@@ -87,14 +87,17 @@ def cost(table: pd.DataFrame) -> Finding:
     return Finding(
         "Accuracy against cost",
         "Up and to the left is better. Times are wall-clock means a fold, on the machines that ran the study.",
-        labelled(table["accuracy"], "accuracy", "Mean accuracy", {"method": list(table["method"])}, **columns),
+        labelled(table["accuracy"], "accuracy", "Mean accuracy", {"method": list(table["method"])}).assign_coords(
+            columns
+        ),
         views[: 1 + (len(networks["method"]) > 1)],
     )
 
 
 def confusions(matrices: Mapping[str, Finding]) -> Finding:
     """Confusion matrices of the same classes, a panel for each method."""
-    data = xr.concat([one.data for one in matrices.values()], pd.Index(list(matrices), name="method", dtype=object))
+    counts: list[Any] = [one.data for one in matrices.values()]
+    data: Any = xr.concat(counts, pd.Index(list(matrices), name="method", dtype=object))
     return Finding(
         "Confusion",
         "Rows are what people were asked to imagine, and columns what was decoded; the diagonal is correct. "

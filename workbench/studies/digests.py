@@ -32,7 +32,7 @@ class FileDigests:
             if (known := self.known.get(str(path))) and known[:-1] == stamp:
                 return known[-1]
             with path.open("rb") as file:
-                content = hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()  # type: ignore[arg-type]
+                content = hashlib.file_digest(file, xxhash.xxh3_128).hexdigest()
         except FileNotFoundError:
             return None
         except OSError as error:

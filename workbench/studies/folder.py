@@ -116,7 +116,7 @@ class Folder:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-            for earlier in (self.failed / cell, self.cells / cell):
+            for earlier in (self.failed / cell, target):
                 shutil.rmtree(earlier, ignore_errors=True)
             target.parent.mkdir(exist_ok=True)
             draft.rename(target)

@@ -104,7 +104,7 @@ def _parameterized(job: Job) -> nbformat.NotebookNode:
 
 def _check_unchanged(cell: Cell) -> None:
     """The result is stored under hashes that the runner took, earlier and perhaps on another machine."""
-    if code_version(cell.parameters.get("method") if cell.method else None) != cell.code:
+    if code_version(cell.sole_method) != cell.code:
         raise WorkbenchError(
             f"The workbench's code on {platform.node()} is not what the study was planned with; "
             "install the same version everywhere, and run again."

@@ -1,6 +1,7 @@
 """Executing a notebook with papermill, in a new kernel of this very interpreter."""
 
 import contextlib
+import logging
 import os
 import signal
 import subprocess
@@ -19,6 +20,7 @@ from papermill.exceptions import PapermillExecutionError
 from papermill.execute import raise_for_execution_errors
 
 _POLL_SECONDS, _START_SECONDS, _LONGEST_SOCKET_FOLDER = 0.2, 300, 80
+_SILENT = logging.Logger(__name__, logging.CRITICAL)  # a dead kernel is told through the cell's error
 
 
 def execute(
@@ -44,6 +46,7 @@ def execute(
         kernel.transport, kernel.ip = "ipc", str(scratch / "socket")
     manager = NotebookExecutionManager(notebook, progress_bar=False, autosave_cell_every=0)
     client = PapermillNotebookClient(manager, km=kernel, startup_timeout=_START_SECONDS, shutdown_kernel="immediate")
+    client.log = _SILENT
     finished, deadline = threading.Event(), time.monotonic() + timeout
     watchdog = threading.Thread(target=_watch, args=(kernel, finished, lambda: stop() or time.monotonic() > deadline))
     log = scratch / "kernel.log"

@@ -15,7 +15,7 @@ from workbench.studies.entries import Data, Protocol, Variant, within
 from workbench.studies.inputs import Inputs
 from workbench.studies.notebook import folds_of
 from workbench.studies.study_file import Experiment, Study
-from workbench.studies.template import Template
+from workbench.studies.template import DEFAULT, Template
 
 MAX_CELLS = 1_000_000
 LABELS = ("experiment", "data", "protocol", "method", "subject", "seed")
@@ -52,6 +52,7 @@ class Cell:
     notebook: Template = field(repr=False)
     contents: dict[str, str] = field(repr=False)
     code: str = field(repr=False)
+    sole_method: str | None = field(repr=False)  # the built-in method, if the cell can run no other
     needs: str | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
@@ -149,16 +150,19 @@ class Plan:
             }
             loads = {"subjects": list(contents)} if pooled or "options" in experiment.notebook.parameters else {}
             placed = {"source": data.source, "options": data.options | loads}
-            code = self._code(method.method or None)
-            identity = [shared, code, everyone if pooled else contents, chosen, experiment.parameters]
-            identity += [plugins] * (method.method not in BUILT_IN)
+            sole = (
+                method.method if experiment.notebook.name == f"{DEFAULT}.ipynb" and method.method in BUILT_IN else None
+            )
+            identity = [shared, self._code(sole), everyone if pooled else contents, chosen, experiment.parameters]
+            identity += [plugins] * (sole is None)
             yield Cell(
                 digest(identity)[:20],
                 *(experiment.name, data.label, protocol.label, method.label, person, seed),
                 _passed(placed | chosen, experiment),
                 experiment.notebook,
                 contents,
-                code,
+                self._code(sole),
+                sole,
                 method.needs,
             )
 

@@ -121,7 +121,7 @@ class Results:
     def comparisons(self) -> list[Comparison]:
         """The methods side by side: a `Comparison` for each experiment, data entry and protocol with a score."""
         references = {one["name"]: one["reference"] for one in self.study["experiments"]}
-        shortened = tuple(note for note in self.study["notes"] if note.startswith("Shortened"))
+        shortened = self.study["shortened"]
         planned = self._planned.groupby(GROUP)
         comparisons = []
         for key, rows in self._summary.groupby(GROUP, sort=False):

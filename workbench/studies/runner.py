@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from workbench.errors import WorkbenchError, check_number, listing
+from workbench.errors import WorkbenchError, check_number
 from workbench.files import spreadsheet_csv
 from workbench.progress import report
 from workbench.studies.digests import FileDigests
@@ -60,16 +60,14 @@ def run_study(
     folder.check_writable()
     digests, people = FileDigests(folder.known_hashes()), None if subjects is None else people_named(subjects)
     plan = Plan(study, digests, people, fetch=not dry_run)
-    if people:
-        plan.notes.append(f"Shortened: only the subjects {listing(people)}.")
-    if max_epochs:
-        plan.notes.append(f"Shortened: every network trains for {max_epochs} epoch{'s' * (max_epochs > 1)}.")
+    shortened = _shortened(people, max_epochs)
+    plan.notes += shortened
     outcome, missing = _survey(plan, folder, dry_run)
     plan.rehearse(missing)
     if dry_run:
         return outcome
     with folder.locked():
-        folder.write_manifest(_manifest(plan, outcome))
+        folder.write_manifest(_manifest(plan, outcome) | {"shortened": shortened})
         folder.write("study.yaml", study.path.read_bytes())
         folder.write_hashes(digests.known)
         (folder.path / "scores.csv").unlink(missing_ok=True)  # it must never outlive the plan that it sums up
@@ -77,6 +75,12 @@ def run_study(
             _run(study, missing, folder, outcome, workers, scheduler)
         folder.write("scores.csv", spreadsheet_csv(read_results(folder.path).scores))
     return outcome
+
+
+def _shortened(people: list[str] | None, max_epochs: int | None) -> list[str]:
+    parts = [f"{len(people)} chosen {'people' if len(people) > 1 else 'person'}"] if people else []
+    parts += [f"networks train for {max_epochs} epoch{'s' * (max_epochs > 1)}"] if max_epochs else []
+    return [f"Shortened: {'; '.join(parts)}."] if parts else []
 
 
 def _survey(plan: Plan, folder: Folder, dry_run: bool) -> tuple[Outcome, list[Cell]]:
