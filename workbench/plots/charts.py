@@ -138,7 +138,7 @@ def embedding(panel: Panel) -> hv.Overlay:
 
 
 def _dashed(element: hv.Element) -> hv.Element:
-    return element.opts(color=NEUTRAL, line_dash=[6, 3], line_width=2, show_legend=True)
+    return element.opts(color=NEUTRAL, line_dash="dashed", line_width=2, show_legend=True)
 
 
 def _levels(panel: Panel, start: float, stop: float) -> list[hv.Element]:

@@ -68,6 +68,12 @@ def _fill(table: ColumnDataSource, columns: Any, **more: Any) -> None:
         table.data = data
 
 
+def _span(axis: Range1d, values: Any) -> None:
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    margin = 0.05 * (high - low) or 0.5
+    axis.update(start=low - margin, end=high + margin)
+
+
 class _FCells(_Live):
     """Rectangles coloured by F, with an outline around what is chosen."""
 
@@ -159,7 +165,7 @@ class Embedding(_Live):
     """Trials in the plane. A click calls `on_trial` with the nearest one."""
 
     def __init__(self, height: int, on_trial: Callable[[int], None]) -> None:
-        super().__init__(height, "x y trial name colour session run")
+        super().__init__(height, "x y trial name colour session run", x_range=Range1d(), y_range=Range1d())
         self.chosen = _table("x y")
         points = self.figure.scatter("x", "y", source=self.table, color="colour", size=6, alpha=0.8)
         self.figure.scatter("x", "y", source=self.chosen, fill_color=None, line_color=_CHOSEN, size=15, line_width=2)
@@ -179,6 +185,8 @@ class Embedding(_Live):
         (x, y), colours = data.to_numpy().T, class_colours(names)
         origin = {name: data[name].to_numpy() for name in ("trial", "session", "run")}
         _fill(self.table, origin, x=x, y=y, name=names, colour=[colours[name] for name in names])
+        _span(self.figure.x_range, x)
+        _span(self.figure.y_range, y)
         self.figure.xaxis.axis_label, self.figure.yaxis.axis_label = data["component"].to_numpy().tolist()
 
     def outline(self, trial: int | None) -> None:
@@ -195,11 +203,12 @@ class Heads(_Live):
         self.figure.axis.visible = False
         self.mapper = self._colour_bar(DIVERGING, "")
         self.images, self.lines, self.titles = _table("image x y"), _table("xs ys"), _table("x y text top")
+        _fill(self.titles, {"x": [0], "y": [0], "text": [""], "top": [1]})  # an empty figure has no range to take
         self.figure.image("image", "x", "y", dw=2, dh=2, source=self.images, color_mapper=self.mapper)
         self.figure.multi_line("xs", "ys", source=self.lines, color=NEUTRAL, line_width=1.2)
         self.figure.text("x", "y", "text", source=self.titles, text_align="center", color=NEUTRAL, text_font_size="9pt")
-        self.figure.scatter("x", "top", source=self.titles, visible=True, alpha=0)  # makes room for the titles
-        electrodes = self.figure.scatter("x", "y", source=self.table, size=3, color="black", alpha=0.6)
+        self.figure.scatter("x", "top", source=self.titles, alpha=0)  # makes room for the titles
+        electrodes = self.figure.scatter("x", "y", source=self.table, size=2.5, color="black", line_width=0, alpha=0.7)
         electrodes.glyph.hit_dilation = 4
         self._hover(electrodes, [("Channel", "@channel"), ("Value", "@value{0.[000]}")])
 
@@ -214,7 +223,7 @@ class Heads(_Live):
         self.images.data = {"image": [image[::-1].copy() for _, image in drawn], "x": x - 1, "y": y - 1}
         lines = [line + centre for centre in centres for line in OUTLINE]
         _fill(self.lines, {name: [line[:, axis].tolist() for line in lines] for axis, name in enumerate(("xs", "ys"))})
-        _fill(self.titles, {"x": x, "y": y + 1.17, "top": y + 1.5, "text": [title for title, _ in maps]})
+        _fill(self.titles, {"x": x, "y": y + 1.17, "top": y + 1.55, "text": [title for title, _ in maps]})
         rows = np.vstack(
             [rows[["x", "y"]].to_numpy() + centre for (rows, _), centre in zip(drawn, centres, strict=True)]
         )
@@ -276,7 +285,8 @@ class LossCurve(_Live):
     """Loss by epoch, growing while a network trains."""
 
     def __init__(self, height: int) -> None:
-        super().__init__(height, "epoch loss validation_loss", x_axis_label="Epoch", y_axis_label="Loss")
+        labels = {"x_axis_label": "Epoch", "y_axis_label": "Loss"}
+        super().__init__(height, "epoch loss validation_loss", x_range=Range1d(), y_range=Range1d(), **labels)
         lines = [
             self.figure.line("epoch", name, source=self.table, color=colour, line_width=2, legend_label=label)
             for name, label, colour in zip(list(self.table.data)[1:], ("training", "validation"), PALETTE, strict=False)
@@ -289,4 +299,7 @@ class LossCurve(_Live):
         kept = range(0, len(epochs), len(epochs) // 500 + 1)
         losses = {name: [epochs[index].get(name, math.nan) for index in kept] for name in self.table.data}
         _fill(self.table, losses, epoch=[index + 1 for index in kept])
-        self.figure.legend.visible = bool(epochs) and "validation_loss" in epochs[0]
+        if epochs:
+            self.figure.legend.visible = "validation_loss" in epochs[0]
+            self.figure.x_range.update(start=0, end=len(epochs) + 1)
+            _span(self.figure.y_range, [0, *losses["loss"], *losses["validation_loss"]])

@@ -31,7 +31,15 @@ COLOUR_BAR = {
 def use_bokeh() -> None:
     """Make HoloViews draw with Bokeh. A notebook gets the scripts inline, so that figures show offline."""
     if "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
-        hv.extension("bokeh", inline=os.environ.get("BOKEH_RESOURCES", "inline") == "inline", logo=False)
+        import panel as pn
+
+        inline = os.environ.get("BOKEH_RESOURCES", "inline") == "inline"
+        hv.extension("bokeh", inline=inline, logo=False)
+        pn.config.inline = inline
+        # HoloViews' own display links Panel's styles from a CDN; Panel's display inlines them.
+        sys.modules["IPython"].get_ipython().display_formatter.mimebundle_formatter.for_type(
+            hv.core.Dimensioned, lambda plot: pn.pane.HoloViews(plot, linked_axes=False)._repr_mimebundle_()
+        )
     else:
         hv.Store.set_current_backend("bokeh")
 
@@ -79,6 +87,7 @@ def finishing(text: str = "", size: tuple[int, int] | None = None) -> Callable[[
     def finish(plot: Any, element: Any) -> None:
         figure = plot.state
         tidy(figure)
+        figure.output_backend = "canvas"  # WebGL gains nothing at these sizes, and crawls without a graphics card
         for legend in figure.legend:
             legend.update(title="", border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
             legend.update(padding=2, margin=2, location="top_left", spacing=0 if legend in figure.right else 12)
