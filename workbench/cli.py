@@ -165,7 +165,7 @@ def _predict(arguments: Arguments) -> None:
 
 
 def _batch(arguments: Arguments) -> int:
-    options = {name: getattr(arguments, name) for name in ("workers", "scheduler", "dry_run")}
+    options = {name: getattr(arguments, name) for name in ("workers", "scheduler", "dry_run", "subjects", "max_epochs")}
     outcome = wb.run_study(arguments.study, arguments.output, **options)
     _show(arguments, str(outcome), outcome.to_dict())
     return outcome.exit_status
@@ -337,6 +337,8 @@ def _parser() -> argparse.ArgumentParser:
     batch.add_argument("--output", "-o", help="the results folder; by default results/NAME")
     batch.add_argument("--workers", type=int, help="cells at a time; by default one a core")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    batch.add_argument("--subjects", nargs="+", help="run only these people")
+    batch.add_argument("--max-epochs", type=int, help="shorten every network's training, to try a study out")
     batch.add_argument("--dry-run", action="store_true", help="list the cells and stop")
 
     report = command(_report, "write a study's results as one HTML file")
