@@ -60,6 +60,12 @@ def test_split_holds_out_what_came_last(sessions, runs, held):
     assert (train.fingerprint(), test.fingerprint()) == (trials[:-held].fingerprint(), trials[-held:].fingerprint())
 
 
+def test_split_takes_enough_runs_to_hold_every_class():
+    trials = toy_trials(n=40, runs=4)
+    alternating = trials.replace(y=np.char.add(trials.y, (np.arange(40) // 10 % 2).astype(str)))
+    assert set(wb.split(alternating)[1].metadata["run"]) == {"3", "4"}
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_test_labels_never_reach_the_decoder(protocol):
     class Spy(Tangent):

@@ -42,22 +42,20 @@ def split(trials: Trials, train_sessions: Names = None) -> tuple[Trials, Trials]
 
     For each person the held-out part is what was recorded last: the sessions after `train_sessions` (by default the
     last session), or with one session the last run, or with one run the last third of the trials.
+    If the last session or run lacks a class, earlier ones join it.
     """
     if train_sessions is not None:
         folds = make_folds(trials, "cross-session", train_sessions=train_sessions)
         return trials[_joined(fold.train for fold in folds)], trials[_joined(fold.test for fold in folds)]
-    latest = [
-        {key[0]: members for key, members in trials.groups("subject", *columns).items()}
-        for columns in (["session"], ["session", "run"])
-    ]
-    held = np.zeros(len(trials), dtype=bool)
+    held, labels = np.zeros(len(trials), dtype=bool), np.zeros(len(trials)) if trials.y is None else trials.y
+    recordings = [trials.groups("subject", "session"), trials.groups("subject", "session", "run")]
     for (subject,), members in trials.groups("subject").items():
-        for last in (latest[0][subject], latest[1][subject], members[len(members) - len(members) // 3 :]):
-            rest = np.setdiff1d(members, last)
-            # Runs may differ in their classes, and the training part needs them all.
-            if len(rest) and (trials.y is None or set(trials.y[rest]) == set(trials.y[members])):
-                break
-        held[last] = True
+        own = [[part for key, part in groups.items() if key[0] == subject] for groups in recordings]
+        # Runs may differ in their classes: take the fewest that leave every class on both sides.
+        tails = (_joined(parts[-count:]) for parts in own for count in range(1, len(parts)))
+        classes = set(labels[members])
+        complete = (tail for tail in tails if set(labels[tail]) == classes == set(labels[np.setdiff1d(members, tail)]))
+        held[next(complete, members[len(members) - len(members) // 3 :])] = True
     return trials[~held], trials[held]
 
 
