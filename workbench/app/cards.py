@@ -11,7 +11,7 @@ import panel as pn
 from workbench.app.jobs import Jobs, warnings_so_far
 from workbench.app.state import progress_text
 from workbench.app.steps import Step
-from workbench.app.widgets import Text, download, grid, heading, paragraph, stack, static, table_html
+from workbench.app.widgets import Text, download, grid, grid_styles, heading, paragraph, stack, static, table_html
 from workbench.errors import WorkbenchError
 from workbench.files import spreadsheet_csv
 from workbench.inspection.finding import Finding
@@ -20,12 +20,11 @@ from workbench.plots.dispatch import as_finding
 
 MENDING = "Nothing to show until the marked setting is mended."
 # What is on show while its successor is computed fades, after a moment so that quick answers do not flicker.
+# The class is on a mark of its own because changing the card's would have Bokeh lay out every plot again.
 _FADING = """
-:host(.busy) > :not(:first-child) { opacity: 0.2; pointer-events: none; transition: opacity 0.15s 0.15s; }
-:host(.busy)::after {
-  content: ""; position: absolute; inset: 0 8px auto; height: 2px; background: var(--wb-accent, #2457a6);
-  animation: pulse 0.6s 0.2s steps(3) infinite alternate backwards;
-}
+.mark { position: absolute !important; inset: 0 8px auto; height: 2px; }
+.busy { background: var(--wb-accent, #2457a6); animation: pulse 0.6s 0.2s steps(2) infinite alternate backwards; }
+.busy ~ :nth-child(n + 3) { opacity: 0.2; pointer-events: none; transition: opacity 0s 0.15s; }
 @keyframes pulse { from { opacity: 0; } }
 """
 
@@ -36,6 +35,8 @@ def _pane(figure: Any) -> Any:
 
 class Card:
     """Give `show` a step, or draw on a `figure` of your own between `wait` and `fill`.
+
+    A finding's title replaces `title`, unless the card `keeps_title`.
 
     Attributes
     ----------
@@ -52,15 +53,17 @@ class Card:
         controls: Sequence[Any] = (),
         height: int = 280,
         least: int = 400,
+        keeps_title: bool = False,
     ) -> None:
         self.title, self.name, self._height = title, re.sub(r"\W+", "_", title.lower()).strip("_"), height
+        self._keeps_title = keeps_title
         self.step: Step | None = None
         self.value: Any = None
         self.message, self._caveats, self._job = "", "", jobs.new()
         self._asked: Any = None
         self._own = [] if figure is None else [_pane(figure)]
         self._heading, self._lead, self._footer = Text(heading(title)), Text(), Text()
-        self._body = grid(*self._own, least=least, gap=8)
+        self._body, self._least = grid(*self._own, least=least, gap=8), least
         on_click = escape(static("save_picture.js"))
         picture = f'<button data-name="{self.name}" title="Save the figure" onclick="{on_click}">PNG</button>'
         self._png = Text(picture, sizing_mode=None, align="start")
@@ -68,7 +71,9 @@ class Card:
         self._csv = download("CSV", f"{self.name}.csv", self.csv, "quiet", visible=False, align="start")
         top = pn.Row(self._heading, self._png, self._csv, margin=0, sizing_mode="stretch_width")
         self._controls = [grid(*controls, least=160, fill=True)] if controls else []
+        self.mark = pn.Spacer(height=2, sizing_mode="stretch_width", css_classes=["mark"])
         self.view = stack(
+            self.mark,
             stack(top, *self._controls, gap=4) if controls else top,
             self._lead,
             self._body,
@@ -120,16 +125,17 @@ class Card:
         """Show a table that is at hand, as its `text` has it."""
         self.fill(step, frame, "", reading, notes, figures=[], lead=table_html(text))
 
-    def wait(self) -> None:
+    def wait(self, fade: bool = True) -> None:
         """Fade what is on show, and stop exporting it, as it no longer matches the settings."""
         self._job.cancel()
         self.step = self.value = self._asked = None
-        self.view.css_classes = ["card", "busy"]
+        if fade:
+            self.mark.css_classes = ["mark", "busy"]
 
     @property
     def busy(self) -> bool:
         """Whether the card is waiting."""
-        return "busy" in self.view.css_classes
+        return "busy" in self.mark.css_classes
 
     def report(self, words: str) -> None:
         """Say how far the work has come."""
@@ -160,13 +166,12 @@ class Card:
         self, step: Step, value: Any, finding: Finding, figures: list[Any], about: str = "", lead: str = ""
     ) -> None:
         """Show the figures of a finding, with its own words."""
-        title = finding.title * (finding.title.casefold() != self.title.casefold())
-        about = " · ".join(filter(None, [title, about]))
         self.fill(step, value, about, finding.how_to_read, finding.notes, figures=figures, lead=lead)
+        self._heading.set(heading(self.title if self._keeps_title else finding.title, about))
 
     def say(self, words: str, kind: str = "soft") -> None:
         """Show a sentence in place of a result."""
-        self.wait()
+        self.wait(fade=False)
         self._settle(None, None, heading(self.title), [])
         self.message, self._png.visible = words, False
         self._lead.set("")
@@ -186,6 +191,8 @@ class Card:
         self.step, self.value, self.message = step, value, ""
         self._heading.set(top)
         if body != self._body.objects:
+            # Four panels look best as two pairs, or as one row.
+            self._body.styles = grid_styles(self._least, most=2 if len(body) in (2, 4) else 3, gap=8)
             self._body[:] = body
         self._csv.visible = step is not None
-        self.view.css_classes = ["card"]
+        self.mark.css_classes = ["mark"]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from workbench.app.values import read_list, written
-from workbench.app.widgets import Field, box, choice
+from workbench.app.widgets import Choice, Field, box
 from workbench.errors import WorkbenchError
 from workbench.evaluation.sweep import setting_label
 from workbench.methods.controls import Control
@@ -63,7 +63,7 @@ def control_field(name: str, control: Control, default: Any, on_change: Callable
     """A list where the values are few, and otherwise a box, which goes back to `default` when emptied."""
     label = name.replace("_", " ").capitalize() if name.islower() else name
     if (options := _options(control)) is not None:
-        return choice(label, on_change, options=options, description=control.help)
+        return Choice(label, on_change, options=options, description=control.help)
 
     def typed(text: str) -> None:
         on_change(read_setting(name, control, text) if text.strip(" ,;") else default)

@@ -12,6 +12,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
+from panel.io import unlocked
+from panel.io.state import set_curdoc
+
 from workbench.errors import WorkbenchError, WorkbenchWarning
 from workbench.progress import Cancelled, Progress, observe
 
@@ -68,7 +71,7 @@ class Jobs:
         self._waiting.put(callback)
         with contextlib.suppress(RuntimeError, AttributeError):  # the tab or the server may just have closed
             if self._document is not None:
-                self._document.add_next_tick_callback(lambda: self._run_waiting())
+                self._document.add_next_tick_callback(lambda: self._run_waiting(self._document))
             elif self._loop is not None:
                 self._loop.call_soon_threadsafe(self._run_waiting)
 
@@ -84,9 +87,11 @@ class Jobs:
         for job in self._jobs:
             job.cancel()
 
-    def _run_waiting(self) -> None:
-        while not self._waiting.empty():
-            self._waiting.get()()
+    def _run_waiting(self, document: Any = None) -> None:
+        # All that one answer changes reaches the browser as one message, so no half-drawn mixture is ever seen.
+        with set_curdoc(document), unlocked():
+            while not self._waiting.empty():
+                self._waiting.get()()
 
 
 class Job:

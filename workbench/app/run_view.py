@@ -25,27 +25,30 @@ class RunView:
         self.state, self._is_pinned = state, pinned
         self.run: Run | None = None
         prefix = "Pinned " * pinned
-        self.validation = Card(state.jobs, f"{prefix}cross-validation".capitalize(), height=220)
-        self.held_out = Card(state.jobs, f"{prefix}held-out score".capitalize(), height=220)
+        self.validation = Card(state.jobs, f"{prefix}cross-validation".capitalize(), height=220, keeps_title=True)
+        self.held_out = Card(state.jobs, f"{prefix}held-out score".capitalize(), height=220, keeps_title=True)
         self.finding = Card(state.jobs, f"{prefix}finding".capitalize(), height=330)
         self.cards = [self.validation, self.held_out, self.finding]
         self.buttons = {
             "validate": button("Cross-validate", self._validate),
             "score": button("Score on held-out data", self._score),
-            "pin": button("Unpin" if pinned else "Pin to compare", self._pin),
+            "pin": button("Unpin" if pinned else "Pin", self._pin),
             "save": download("Download decoder", "workbench.decoder", self.saved),
         }
         self._about = Text()
-        self.top = stack(self._about, row(*self.buttons.values()), card=True)
+        self.top = stack(self._about, row(*self.buttons.values()), card=True, css_classes=["card"])
 
-    def show(self, run: Run | None, outdated: bool = False) -> None:
-        """Show `run`, saying so if the controls have moved on since."""
+    def show(self, run: Run | None, beside: Run | None = None, outdated: bool = False) -> None:
+        """Show `run`, keeping a place for each score of the one `beside` it, and saying if the controls have moved on."""
         self.run = run
         self.top.visible = self.finding.view.visible = run is not None
-        scores = ((self.validation, run and run.validated), (self.held_out, run and run.scored))
-        for card, step in scores:
-            card.view.visible = bool(step)
-            card.show(step, str(run.recipe), present=_score) if run and step else card.say("")
+        for card, score in ((self.validation, "validated"), (self.held_out, "scored")):
+            step = getattr(run, score, None)
+            card.view.visible = bool(run and (step or getattr(beside, score, None)))
+            if run and step:
+                card.show(step, str(run.recipe), present=_score)
+            else:
+                card.say("Not asked for yet.")
         if run is None:
             return self.finding.say("")
         about = f"Trained on {len(run.data.train)} trials of {run.data.title} in {run.seconds:.1f} s"
@@ -71,7 +74,7 @@ class RunView:
             return self.finding.say(f"{run.model.title} has no such finding; choose another.")
         stage = settings.stage if settings.stage in run.model.stages else None
         step = findings.method("embedding", stage, settings.embedding) if name == "embedding" else findings.item(name)
-        return self.finding.show(step, f"{run.model.title} on the {part} trials")
+        return self.finding.show(step, f"{'Pinned: ' * self._is_pinned}{run.recipe} on the {part} trials")
 
     def _validate(self) -> None:
         if run := self.run:

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import gc
 import os
 import secrets
 import signal
@@ -109,3 +110,4 @@ def _warm(dashboard: Dashboard) -> None:
     dashboard.page("bands")
     dashboard.wait().state.need_methods()
     dashboard.wait()
+    gc.freeze()  # or every full collection, and Bokeh makes one for each closed tab, would walk all the imports

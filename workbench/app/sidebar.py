@@ -10,7 +10,7 @@ from workbench.app.site import FILES, GIVEN, UPLOADS
 from workbench.app.state import State
 from workbench.app.uploader import Uploader
 from workbench.app.values import read_list, read_names, read_number, written
-from workbench.app.widgets import Field, Text, blame, box, button, choice, class_key, grid, heading, paragraph, stack
+from workbench.app.widgets import Choice, Field, Text, blame, box, button, class_key, grid, heading, paragraph, stack
 from workbench.data.datasets import PUBLIC, SIMULATED, dataset_names, dataset_spelling
 from workbench.data.markers import natural_key
 from workbench.data.quality_report import counted
@@ -54,19 +54,19 @@ class Sidebar:
         self._listing: dict[str, list[str]] | None = None
         self._folder, self._listing_job = ".", state.jobs.new()
         self.fields = {
-            "source": choice("Source", self._choose_source, groups=self._sources()),
-            "folder": choice("Folder", self._choose_folder),
+            "source": Choice("Source", self._choose_source, groups=self._sources()),
+            "folder": Choice("Folder", self._choose_folder),
             "files": Field(pn.widgets.MultiSelect, "Recordings", self._choose_files, size=5),
-            "subjects": choice("Person", lambda name: state.set_options(subjects=(name,))),
+            "subjects": Choice("Person", lambda name: state.set_options(subjects=(name,))),
             "classes": Field(pn.widgets.CheckBoxGroup, "", self._choose_classes),
-            "channels": choice("Channels", lambda group: state.set_options(channels=group)),
-            "train_sessions": choice("Held out", lambda names: self.settings.update(train_sessions=names)),
+            "channels": Choice("Channels", lambda group: state.set_options(channels=group)),
+            "train_sessions": Choice("Held out", lambda names: self.settings.update(train_sessions=names)),
         }
         more = {
             name: box(label, lambda text, name=name, read=read: state.set_options(**{name: read(text, name)}), hint)  # type: ignore[misc]
             for name, (label, hint, read) in _MORE.items()
         }
-        more["artifacts"] = choice("Flagged trials", lambda what: state.set_options(artifacts=what))
+        more["artifacts"] = Choice("Flagged trials", lambda what: state.set_options(artifacts=what))
         self.fields |= more
         self.uploader = Uploader(
             state.visitor, self._uploaded, lambda error: self._refused.set(paragraph(error, "error"))
@@ -185,7 +185,7 @@ class Sidebar:
     def _refresh(self, *_: Any) -> None:
         state, fields = self.state, self.fields
         source = dataset_spelling(self.settings.source) or self.settings.source
-        fields["source"].show(source if source in fields["source"].widget.values else SIMULATED)
+        fields["source"].show(source)
         self._show_files()
         self._remove.visible = bool(state.visitor.uploads())
         if not state.loading:  # until then the controls stay as they were set
@@ -219,9 +219,7 @@ class Sidebar:
         for name in _MORE:
             fields[name].show(written(options.get(name)))
         flags = {"As usual": None, "Keep": "keep", "Drop": "drop"}
-        fields["artifacts"].show(
-            options.get("artifacts") if options.get("artifacts") in flags.values() else None, options=flags
-        )
+        fields["artifacts"].show(options.get("artifacts"), options=flags)
 
     def _show_status(self, *_: Any) -> None:
         error = self.state.data_error

@@ -46,6 +46,9 @@ class Memo:
             with self._lock:
                 self._under_way.pop(key).set()
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._kept
+
     def _keep(self, key: Hashable, value: Any) -> None:
         size = _LEAST_BYTES + _bytes_of(value)
         with self._lock:

@@ -40,6 +40,7 @@ def open_tab(site: Site) -> Any:
     parts = {"nav": dashboard.nav.widget, "tools": tools, "sidebar": dashboard.sidebar.view, "main": dashboard.main}
     page = pn.Template(static("page.html"), items=parts)
     page.add_variable("page_css", static("page.css"))
+    page.add_variable("page_js", static("page.js"))
     page.add_variable("visitor", dashboard.state.visitor.token)
     return page
 

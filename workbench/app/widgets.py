@@ -8,6 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import panel as pn
 
@@ -16,6 +17,11 @@ from workbench.evaluation.result import score_line
 from workbench.plots.theme import class_colours
 
 _MAX_ROWS = 500
+# Panel's unseen scroll button would take a gap, or a cell of a grid.
+_STACK = """
+.scroll-button { display: none !important; }
+:host(.card) { align-self: stretch !important; height: auto !important; }
+"""
 _CARD = {
     "background": "var(--wb-card, transparent)",
     "border": "1px solid var(--wb-line, #8884)",
@@ -103,13 +109,20 @@ def download(label: str, filename: str, content: Callable[[], bytes], *looks: st
 def stack(*items: Any, gap: int = 10, card: bool = False, styles: Mapping[str, str] = {}, **options: Any) -> Any:
     """One under another. A `card` has a background and a border."""
     styles = {"gap": f"{gap}px", "min-width": "0", **(_CARD if card else {}), **styles}
-    return pn.Column(*items, margin=0, sizing_mode="stretch_width", styles=styles, **options)
+    sheets = [_STACK, *options.pop("stylesheets", [])]
+    return pn.Column(*items, margin=0, sizing_mode="stretch_width", styles=styles, stylesheets=sheets, **options)
 
 
-def grid(*items: Any, least: int, fill: bool = False, gap: int = 12, **options: Any) -> Any:
-    """As many equal columns as fit at `least` pixels each. With `fill`, few items do not spread out."""
-    columns = f"repeat(auto-{'fill' if fill else 'fit'}, minmax(min({least}px, 100%), 1fr))"
-    return stack(*items, gap=gap, styles={"display": "grid", "grid-template-columns": columns}, **options)
+def grid_styles(least: int, fill: bool = False, most: int = 99, gap: int = 12) -> dict[str, str]:
+    """As many equal columns as fit at `least` pixels each, up to `most`. With `fill`, few items do not spread out."""
+    narrowest = f"clamp({100 // (most + 1) + 1}%, {least}px, 100%)"
+    columns = f"repeat(auto-{'fill' if fill else 'fit'}, minmax({narrowest}, 1fr))"
+    return {"display": "grid", "grid-template-columns": columns, "gap": f"{gap}px", "min-width": "0"}
+
+
+def grid(*items: Any, least: int, fill: bool = False, most: int = 99, gap: int = 12, **options: Any) -> Any:
+    """Items in the columns of `grid_styles`."""
+    return stack(*items, styles=grid_styles(least, fill, most, gap), **options)
 
 
 def row(*items: Any, gap: int = 8, align: str = "center", **options: Any) -> Any:
@@ -126,15 +139,16 @@ class Field:
     def __init__(self, kind: type, label: str, on_change: Callable[[Any], Any], *looks: str, **options: Any) -> None:
         self.widget, self.error = widget(kind, label, *looks, **options), ""
         self.view, self._on_change, self._showing = stack(self.widget, gap=3), on_change, False
-        self.widget.param.watch(self._changed, "value_throttled" if "value_throttled" in self.widget.param else "value")
+        self.widget._debounce = 0  # Panel would wait 50 ms for a later change, which here supersedes this one anyway
+        self.widget.param.watch(self._changed, "value")
 
     def show(self, value: Any, visible: bool = True, **options: Any) -> None:
         """Set what the widget shows, and clear the message."""
         self._showing = True
         try:
-            throttled = {"value_throttled": value} if "value_throttled" in self.widget.param else {}
-            with pn.util.edit_readonly(self.widget):
-                self.widget.param.update(**options, **throttled, value=value)
+            # Sending back a slider's own value, only rounded, would pull it from under the pointer.
+            is_there = "step" in self.widget.param and np.allclose(value, self.widget.value)
+            self.widget.param.update(options if is_there else options | {"value": value})
         finally:
             self._showing = False
         self.view.visible = visible
@@ -155,9 +169,27 @@ class Field:
                 self.complain(error)
 
 
-def choice(label: str, on_change: Callable[[Any], Any], **options: Any) -> Field:
-    """A drop-down list."""
-    return Field(pn.widgets.Select, label, on_change, **options)
+class Choice(Field):
+    """A drop-down list of any values, None included. The browser sees only their labels."""
+
+    def __init__(self, label: str, on_change: Callable[[Any], Any], **options: Any) -> None:
+        self.values: dict[str, Any] = {}
+        super().__init__(pn.widgets.Select, label, lambda name: on_change(self.values[name]), **self._labelled(options))
+
+    def show(self, value: Any, visible: bool = True, **options: Any) -> None:
+        """`options` are labels, or map labels to values; `groups` maps headings to such mappings."""
+        options = self._labelled(options)
+        label = next((name for name, own in self.values.items() if own == value), next(iter(self.values), None))
+        super().show(label, visible, **options)
+
+    def _labelled(self, options: dict[str, Any]) -> dict[str, Any]:
+        if "groups" in options:
+            self.values = {name: value for group in options["groups"].values() for name, value in group.items()}
+            return options | {"groups": {title: list(group) for title, group in options["groups"].items()}}
+        if (given := options.get("options")) is not None:
+            self.values = dict(given) if isinstance(given, Mapping) else {name: name for name in given}
+            return options | {"options": list(self.values)}
+        return options
 
 
 def box(label: str, on_change: Callable[[str], Any] | None, placeholder: str = "", **options: Any) -> Field:

@@ -1,5 +1,6 @@
 """Bands and windows: where and when the classes differ."""
 
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
@@ -8,14 +9,15 @@ from workbench.app.cards import MENDING, Card
 from workbench.app.opening import Data
 from workbench.app.pages.base import Page
 from workbench.app.state import progress_text
-from workbench.app.steps import Step, call
-from workbench.app.widgets import Field, blame, button, choice, class_key, grid, row, score_html, stack
+from workbench.app.steps import MEMO, Step, call
+from workbench.app.widgets import Choice, Field, blame, button, class_key, grid, row, score_html, stack
 from workbench.data.limits import MAX_DFB_LEVEL
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError
 from workbench.evaluation.exploration import band_embedding, band_patterns, band_separation, linear_preview
 from workbench.features.banks import DFB_RANGE, Band, below_nyquist, dichotomous_bank, highest_edge, span_label
 from workbench.features.windows import Window, resolve_window
+from workbench.geometry.threads import parallel_map
 from workbench.inspection.embedding import EMBEDDINGS
 from workbench.inspection.f_statistics import f_map
 from workbench.inspection.finding import Finding
@@ -25,8 +27,13 @@ from workbench.plots.bare import bare_figures
 from workbench.plots.dispatch import panels
 from workbench.plots.scalp import can_place
 
-_HEIGHT, _STEP = 215, 0.1
+_HEIGHT, _STEP = 200, 0.1
 _RANGES = [(4, 40), (6, 30)]
+_TREE = "Each row halves the bands above it; brighter separates the classes better. Click a band to use it."
+_MAP = "Bright cells are where and when the classes differ. Click one, or drag sideways to set the window."
+_PATTERN = "Where power falls (blue) as a class grows likely: expect the side opposite the hand, not the forehead."
+_NO_POSITIONS = "How power changes as a class grows likely. These channels have no known positions for a scalp map."
+_EMBEDDING = "Each point is a trial, placed without its label. Click one to see its signal."
 _PREVIEW = "Ridge regression, not DFBRTS. The dashes mark the chance threshold."
 
 
@@ -46,14 +53,14 @@ class BandsPage(Page):
         self.fields = {
             "level": Field(sliders.IntSlider, "DFB level", self._choose_level, start=1, end=MAX_DFB_LEVEL),
             "window": Field(sliders.RangeSlider, "Window (s)", self._choose_window, end=4, step=_STEP, format="0.0[0]"),
-            "frequency_range": choice("Range of the tree", lambda span: update(frequency_range=span, band=None)),
-            "band": choice("Band", lambda band: update(band=band)),
-            "embedding": choice("Embedding", lambda name: update(embedding=name)),
+            "frequency_range": Choice("Range of the tree", lambda span: update(frequency_range=span, band=None)),
+            "band": Choice("Band", lambda band: update(band=band)),
+            "embedding": Choice("Embedding", lambda name: update(embedding=name)),
         }
         self.tree = live.BandTree(_HEIGHT, lambda band: update(band=None if band == self.settings.band else band))
         self.map = live.FMap(_HEIGHT, lambda band, window: update(band=band, window=window), self._choose_window)
-        self.points = live.Embedding(_HEIGHT, lambda trial: update(trial=trial))
-        self.heads, self.folds = live.Heads(_HEIGHT), live.FoldScores(_HEIGHT - 55)
+        self.points = live.Embedding(_HEIGHT + 25, lambda trial: update(trial=trial))
+        self.heads, self.folds = live.Heads(_HEIGHT + 40), live.FoldScores(_HEIGHT - 65)
         self.tree_card = self.card("Filter bank tree", figure=self.tree.figure)
         self.map_card = self.card("F map", figure=self.map.figure)
         self.pattern_card = self.card("Scalp pattern", figure=self.heads.figure)
@@ -120,8 +127,7 @@ class BandsPage(Page):
 
         def draw(finding: Finding) -> None:
             self.map.draw(finding)
-            hint = "Bright cells are where and when the classes differ. Click one, or drag sideways to set the window."
-            card.fill(step, finding, "2 Hz bands in 1 s windows", _reading(hint, finding), finding.notes)
+            card.fill(step, finding, "2 Hz bands in 1 s windows", _reading(_MAP, finding), finding.notes)
 
         if self._is_new("map", step.key, card):
             self._jobs["map"].start(
@@ -141,29 +147,37 @@ class BandsPage(Page):
         tree_about = f"Level {self.settings.level}, {len(bands)} band{'s' * (len(bands) > 1)}, {when}"
         has_heads, at_once = can_place(data.train.ch_names), method == "pca"
 
-        def work() -> dict[str, Any]:
-            answer = {"tree": tree.value(), "preview": preview.value(), "embedding": at_once and embedding.value()}
-            best = band or bands[int(answer["tree"].data.to_numpy().argmax())]
-            step = call(band_patterns, train, best, window)
-            pattern = step.value()
-            drawn = list(panels(pattern)) if has_heads else bare_figures(pattern, _HEIGHT)
-            summary = preview.method("summary").value().iloc[0]
-            return answer | {"pattern": (step, pattern, drawn, best), "summary": summary}
+        def work() -> Callable[[], None]:
+            separation = tree.value()  # first, as it leaves the tangent vectors for the others
+            best = band or bands[int(separation.data.to_numpy().argmax())]
+            pattern = call(band_patterns, train, best, window)
+            result, patterns, *points = parallel_map(Step.value, [preview, pattern, *[embedding] * at_once])
+            summary = MEMO.get((preview.key, "summary"), result.summary).iloc[0]
+            heads = list(panels(patterns)) if has_heads else []
+            bars = None if has_heads else bare_figures(patterns, _HEIGHT + 40)
 
-        def draw(answer: dict[str, Any]) -> None:
-            self.tree.draw(finding := answer["tree"], band)
-            hint = "Each row halves the bands above it; brighter separates the classes better. Click a band to use it."
-            self.tree_card.fill(tree, finding, tree_about, _reading(hint, finding), finding.notes)
-            step, pattern, drawn, best = answer["pattern"]
-            self._draw_pattern(step, pattern, drawn, f"{span_label(best)} Hz{', the best band' * (not band)}, {when}")
-            self._draw_preview(preview, answer["preview"], answer["summary"], about)
-            if at_once:
-                self._draw_embedding(embedding, answer["embedding"], about)
+            def draw() -> None:
+                self.tree.draw(separation, band)
+                self.tree_card.fill(tree, separation, tree_about, _reading(_TREE, separation), separation.notes)
+                if has_heads:
+                    self.heads.draw(
+                        [(str(part.rows["class"].iloc[0]), part) for _, part in heads], 2 + (len(heads) > 4)
+                    )
+                where = f"{span_label(best)} Hz{', the best band' * (not band)}, {when}"
+                reading = _PATTERN if has_heads else _NO_POSITIONS
+                self.pattern_card.fill(pattern, patterns, where, reading, patterns.notes, figures=bars)
+                self.folds.draw(result, summary)
+                self.preview_card.fill(preview, result, about, _PREVIEW, result.notes, lead=score_html(summary))
+                if at_once:
+                    self._draw_embedding(embedding, points[0], about)
+
+            return draw
 
         cards = [self.tree_card, self.pattern_card, self.preview_card, *[self.embedding_card] * at_once]
-        if self._is_new("quick", (tree.key, preview.key, at_once), *cards):
-            self._jobs["quick"].start(work, draw, self._failed)
-        if self._is_new("neighbours", embedding.key, self.embedding_card):
+        known = all(step.key in MEMO for step in (tree, preview, embedding))  # then fading would only cost time
+        if self._is_new("quick", (tree.key, preview.key, at_once), *cards, fade=not known):
+            self._jobs["quick"].start(work, lambda draw: draw(), self._failed)
+        if self._is_new("neighbours", embedding.key, self.embedding_card, fade=not known):
             self._jobs["neighbours"].cancel()
             if not at_once:  # t-SNE and UMAP take seconds, and nothing else waits for them
                 self._jobs["neighbours"].start(
@@ -172,43 +186,27 @@ class BandsPage(Page):
                     lambda error: self.embedding_card.say(str(error), "error"),
                 )
 
-    def _is_new(self, job: str, key: Any, *cards: Card) -> bool:
+    def _is_new(self, job: str, key: Any, *cards: Card, fade: bool = True) -> bool:
         """Whether `key` differs from what `job` was last asked; if so its cards fade."""
         if self._asked.get(job) == key:
             return False
         self._asked[job] = key
         for card in cards:
-            card.wait()
+            card.wait(fade)
         return True
-
-    def _draw_pattern(self, step: Step, finding: Finding, drawn: list[Any], about: str) -> None:
-        if isinstance(drawn[0], tuple):
-            self.heads.draw([(str(panel.rows["class"].iloc[0]), panel) for _, panel in drawn], 2 + (len(drawn) > 4))
-            hint = (
-                "Where power falls (blue) as a class grows likely: expect the side opposite the hand, not the forehead."
-            )
-            self.pattern_card.fill(step, finding, about, hint, finding.notes)
-        else:
-            hint = "How power changes as a class grows likely. These channels have no known positions, so no scalp map."
-            self.pattern_card.fill(step, finding, about, hint, finding.notes, figures=drawn)
 
     def _draw_embedding(self, step: Step, finding: Finding, about: str) -> None:
         self.points.draw(finding)
         self.points.outline(self.settings.trial)
-        hint = "Each point is a trial, placed without its label. Click one to see its signal."
         key = class_key(finding.data["class"].to_numpy())
-        self.embedding_card.fill(step, finding, about, hint, finding.notes, key=key)
-
-    def _draw_preview(self, step: Step, result: Any, summary: Any, about: str) -> None:
-        self.folds.draw(result, summary)
-        self.preview_card.fill(step, result, about, _PREVIEW, result.notes, lead=score_html(summary))
+        self.embedding_card.fill(step, finding, about, _EMBEDDING, finding.notes, key=key)
 
     def _show_trial(self, data: Data) -> None:
         trial = self.settings.trial
         self.trial_card.view.visible = trial is not None
         self.points.outline(trial)
         if trial is None:
-            self.trial_card.wait()
+            self.trial_card.say("")
         else:
             self.trial_card.show(call(trial_finding, data.train_step, trial, self.settings.band))
 

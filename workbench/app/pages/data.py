@@ -10,7 +10,7 @@ from workbench.app.markers import MarkerForm
 from workbench.app.opening import Data
 from workbench.app.pages.base import Page
 from workbench.app.steps import call
-from workbench.app.widgets import Field, Text, button, choice, download, grid, heading, paragraph, stack
+from workbench.app.widgets import Choice, Field, Text, button, download, grid, heading, paragraph, stack
 from workbench.data.quality import quality
 from workbench.data.quality_report import Problem, QualityReport, Remedy
 from workbench.data.request import as_list
@@ -37,17 +37,17 @@ class DataPage(Page):
         update = self.settings.update
         self.fields = {
             "trial": Field(pn.widgets.IntSlider, "Trial", lambda index: update(trial=index), end=1),
-            "channel": choice("Channel", lambda name: update(channel=name)),
-            "power_band": choice("Rhythm", lambda band: update(power_band=band)),
-            "pair": choice("Classes", lambda pair: update(pair=pair)),
+            "channel": Choice("Channel", lambda name: update(channel=name)),
+            "power_band": Choice("Rhythm", lambda band: update(power_band=band)),
+            "pair": Choice("Classes", lambda pair: update(pair=pair)),
         }
         views = {name: [field.view] for name, field in self.fields.items()}
         self.trial_card = self.card("Trial", controls=views["trial"])
         self.r2_card = self.card("Signed r-squared", controls=views["pair"])
-        self.spectra_card = self.card("Spectra", controls=views["channel"], height=240)
+        self.spectra_card = self.card("Spectra", controls=views["channel"], height=250)
         self.course_card = self.card("Time and frequency", height=220)
         self.power_card = self.card("Band power", controls=views["power_band"])
-        self.quality_card = self.card("Quality measures", height=240)
+        self.quality_card = self.card("Quality measures", height=240, keeps_title=True)
         self.problems, self.remedies = stack(card=True, gap=6), dict[str, Any]()
         self._job, self._checked = self.state.jobs.new(), None
         cards = (self.spectra_card, self.course_card, self.power_card, self.quality_card)

@@ -11,7 +11,7 @@ from workbench.app.pages.base import Page
 from workbench.app.run_view import RunView
 from workbench.app.runs import Recipe
 from workbench.app.values import frozen
-from workbench.app.widgets import Field, Text, blame, button, choice, grid, paragraph, row, stack
+from workbench.app.widgets import Choice, Field, Text, blame, button, grid, paragraph, row, stack
 from workbench.errors import WorkbenchError
 from workbench.inspection.embedding import EMBEDDINGS
 from workbench.methods.registry import method_class
@@ -36,7 +36,7 @@ class MethodPage(Page):
 
     def build(self) -> list[Any]:
         state, update = self.state, self.settings.update
-        self.picker = choice("Method", lambda name: update(method=name))
+        self.picker = Choice("Method", lambda name: update(method=name))
         self.fields: dict[str, Field] = {}
         self._built: str | None = None
         self._values: dict[str, Any] = {}
@@ -52,15 +52,15 @@ class MethodPage(Page):
         self.views = RunView(state, pinned=False), RunView(state, pinned=True)
         self.cards += [card for view in self.views for card in view.cards]
         self.chips = Field(pn.widgets.RadioButtonGroup, "", lambda name: update(finding=name), "chips")
-        self.stage = choice("Stage", lambda name: update(stage=name))
-        self.embedding = choice("Embedding", lambda name: update(embedding=name))
+        self.stage = Choice("Stage", lambda name: update(stage=name))
+        self.embedding = Choice("Embedding", lambda name: update(embedding=name))
         self._chooser = stack(self.chips.view, grid(self.stage.view, self.embedding.view, least=150, fill=True))
         state.param.watch(self._show_training, ["training", "data", "methods"])
         self._show_training()
         return [
             stack(top, self._controls, self._message, actions, self._curve_pane, card=True, gap=12),
             grid(*(view.top for view in self.views), least=400),
-            *(grid(*(view.cards[index].view for view in self.views), least=400) for index in (0, 1)),
+            grid(*(view.cards[index].view for index in (0, 1) for view in self.views), least=400, most=2, fill=True),
             self._chooser,
             grid(*(view.finding.view for view in self.views), least=400),
         ]
@@ -114,14 +114,13 @@ class MethodPage(Page):
         if runs and settings.finding not in names:
             return settings.update(finding=names[0])
         if runs:
-            self.chips.show(settings.finding, options={name.replace("_", " ").capitalize(): name for name in names})
+            self.chips.show(settings.finding, options={_finding_label(name): name for name in names})
             placed, stage = settings.finding == "embedding", settings.stage if settings.stage in stages else ""
             self.stage.show(stage, placed, options={"The last": ""} | dict(zip(stages, stages, strict=True)))
             self.embedding.show(settings.embedding, placed, options={title: key for key, title in EMBEDDINGS.items()})
-        self.views[0].show(
-            run, run is not None and (settings.method not in state.methods or run.recipe != state.recipe())
-        )
-        return self.views[1].show(pinned)
+        outdated = run is not None and (settings.method not in state.methods or run.recipe != state.recipe())
+        self.views[0].show(run, pinned, outdated)
+        return self.views[1].show(pinned, run)
 
     def _change(self, key: str, default: Any, value: Any) -> None:
         name, everything = self.settings.method, self.settings.method_settings
@@ -151,3 +150,8 @@ class MethodPage(Page):
         self._status.set(paragraph(state.training and f"{state.training}…", "soft"))
         self._curve_pane.visible = bool(state.training and state.epochs)
         self.curve.draw(list(state.epochs) if state.training else [])
+
+
+def _finding_label(name: str) -> str:
+    words = " ".join(word.upper() if word in ("cfc", "csp", "mmd") else word for word in name.split("_"))
+    return words[:1].upper() + words[1:]

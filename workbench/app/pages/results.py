@@ -12,7 +12,7 @@ from workbench.app.cards import Card
 from workbench.app.opening import Data
 from workbench.app.pages.base import Page
 from workbench.app.steps import Step, call
-from workbench.app.widgets import Field, Text, button, choice, grid, heading, paragraph, row, stack
+from workbench.app.widgets import Choice, Field, Text, button, grid, heading, paragraph, row, stack
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError
 from workbench.evaluation.audit import FLAG, PASS, Audit, audit
@@ -34,8 +34,8 @@ class ResultsPage(Page):
 
     def build(self) -> list[Any]:
         update, jobs = self.settings.update, self.state.jobs
-        self.study = choice("Study", lambda name: update(study=name, comparison=0))
-        self.comparison = choice("Comparison", lambda index: update(comparison=index))
+        self.study = Choice("Study", lambda name: update(study=name, comparison=0))
+        self.comparison = Choice("Comparison", lambda index: update(comparison=index))
         self.chips = Field(pn.widgets.RadioButtonGroup, "", lambda name: update(study_figure=name), "chips")
         self.tables: dict[str, Card] = {}
         self._about_study, self._tables, self.figure_card = Text(), stack(gap=12), self.card("Study figure", height=320)
@@ -49,7 +49,7 @@ class ResultsPage(Page):
         }
         self.cancel_button = button("Cancel", self._clear_audit, visible=False)
         self._audited: Any = None
-        self.audit_card.view.param.watch(
+        self.audit_card.mark.param.watch(
             lambda _: self.cancel_button.param.update(visible=self.audit_card.busy), "css_classes"
         )
         pickers = grid(self.study.view, self.comparison.view, least=300, fill=True)
@@ -205,7 +205,8 @@ def _verdicts(result: Audit) -> tuple[Finding, str]:
     marks = {PASS: "<b>Pass</b>", FLAG: '<b class="error">Doubt</b>'}
     unchecked = '<span class="note">Not checked</span>'
     rows = [
-        f"<tr><td nowrap>{escape(line['check'].capitalize())}</td><td nowrap>{marks.get(line['status'], unchecked)}</td>"
+        f"<tr><td nowrap>{escape(line['check'].capitalize())}</td>"
+        f"<td nowrap>{marks.get(line['status'], unchecked)}</td>"
         f"<td>{escape(line['verdict'])}{_score(line)}</td></tr>"
         for line in result.table.to_dict("records")
     ]

@@ -12,7 +12,7 @@ from workbench.app.runs import Recipe
 from workbench.app.state import progress_text
 from workbench.app.steps import Step, call
 from workbench.app.values import frozen, written
-from workbench.app.widgets import Text, blame, box, button, choice, grid, paragraph, row, score_html, stack
+from workbench.app.widgets import Choice, Text, blame, box, button, grid, paragraph, row, score_html, stack
 from workbench.errors import WorkbenchError
 from workbench.evaluation.sweep import Sweep, setting_label, sweep
 from workbench.plots.bare import bare_figures
@@ -35,9 +35,9 @@ class SweepPage(Page):
     follows = ("sweep_method", "grid", "method_settings", "methods")
 
     def build(self) -> list[Any]:
-        self.picker = choice("Method", self._choose_method)
+        self.picker = Choice("Method", self._choose_method)
         self.names = [
-            choice(f"{nth} parameter", partial(self._choose, index)) for index, nth in enumerate(("First", "Second"))
+            Choice(f"{nth} parameter", partial(self._choose, index)) for index, nth in enumerate(("First", "Second"))
         ]
         self.values = [
             box(f"{nth} values", partial(self._list, index)) for index, nth in enumerate(("First", "Second"))
@@ -73,10 +73,10 @@ class SweepPage(Page):
             self._status.set(paragraph("Loading the methods…", "soft"))
             return self.suspend()
         known = name in state.methods
-        self.picker.show(name if known else next(iter(state.methods)), groups=method_groups(state.methods))
+        self.picker.show(name, groups=method_groups(state.methods))
         controls = controls_of(name) if known else {}
         if not known or not 0 < len(chosen) <= 2 or not controls.keys() >= self.settings.grid.keys():
-            return self._choose_method(name if known else self.picker.widget.value)
+            return self._choose_method(name if known else next(iter(state.methods)))
         for index, (key, values) in enumerate([*chosen, (None, ())][:2]):
             others = {other: other for other in controls if other == key or other not in self.settings.grid}
             self.names[index].show(key, options=({"none": None} if index else {}) | others)

@@ -9,7 +9,7 @@ from workbench.app.pages.base import Page
 from workbench.app.player import Player
 from workbench.app.steps import call
 from workbench.app.values import read_names, written
-from workbench.app.widgets import Field, Text, box, button, choice, grid, heading, paragraph, row, score_html, stack
+from workbench.app.widgets import Choice, Field, Text, box, button, grid, heading, paragraph, row, score_html, stack
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError
 from workbench.evaluation.replay import Replay, replay
@@ -39,7 +39,7 @@ class TransferPage(Page):
             end=1,
             step=0.05,
         )
-        self.length = choice("Held-out trials", lambda count: update(replayed=count))
+        self.length = Choice("Held-out trials", lambda count: update(replayed=count))
         self.train_button = button("Train the chosen method", self.state.train, primary=True)
         self.replay_button = button("Replay held-out data", self._replay, primary=True)
         self._about, self.player, self.replay_card = Text(), Player(self.state.jobs), self.card("Replay", height=240)
