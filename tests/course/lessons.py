@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import holoviews as hv
 import nbformat
 import panel as pn
+from bokeh.document import Document
 
 COURSE = Path(__file__).parents[2] / "notebooks" / "course"
 LESSONS = sorted(COURSE.glob("*.ipynb"))
@@ -33,7 +34,7 @@ def _execute(source, names):
 
 
 def run(path, draw=False, solved=False, **parameters):
-    """The variables that a notebook leaves, with all that it `printed` and the `figures` that it showed.
+    """The variables that a notebook leaves, with all that it `printed` and its interactive `figures`.
 
     If `solved`, each exercise's first statement, the student's blank, is replaced by the solution.
     """
@@ -50,11 +51,10 @@ def run(path, draw=False, solved=False, **parameters):
             shown = _execute(source, names)
             if "parameters" in tags:
                 names |= parameters
-            if isinstance(shown, pn.viewable.Viewable):
-                figures.append(shown)
-            elif isinstance(shown, hv.core.Dimensioned):
+            if isinstance(shown, pn.viewable.Viewable | hv.core.Dimensioned):
                 if draw:
-                    hv.render(shown)
+                    pn.panel(shown).get_root(Document())
+                figures += [shown] * isinstance(shown, pn.Column)
             elif shown is not None and not hasattr(shown, "_ipython_display_"):
                 print(shown)
     return SimpleNamespace(**names, printed=printed.getvalue(), figures=figures)

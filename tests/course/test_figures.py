@@ -139,5 +139,5 @@ def test_only_the_leak_scores_on_coins():
     assert leaky.min() >= 90
     assert honest.mean() == pytest.approx(50, abs=5)
     assert np.abs(honest - 50).max() >= 10
-    assert np.mean([figure.set(Toss=toss, choose=400)[0] for toss in range(1, 6)]) > 80
-    assert 70 < figure.set(choose=4212, Trials=160)[0] < leaky.mean()
+    assert np.mean([figure.set(Toss=toss, offer=400)[0] for toss in range(1, 6)]) > 80
+    assert 70 < figure.set(offer=4212, Trials=160)[0] < leaky.mean()

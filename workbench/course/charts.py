@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import panel as pn
 
 from workbench.data.trials import Trials
 from workbench.inspection.finding import Finding, View, labelled
-from workbench.plots.dispatch import plot
+from workbench.plots.dispatch import figures, panels, plot
+from workbench.plots.live import Heads
+from workbench.plots.scalp import can_place
+from workbench.plots.theme import HEIGHT
 
 
 def curves(
@@ -39,7 +43,19 @@ def scalp_finding(maps: Mapping[str, Any], title: str, label: str, ch_names: Seq
 
 def scalps(maps: Mapping[str, Any], title: str, label: str, about: Trials) -> Any:
     """A head for each entry of `maps`, which holds one value for each channel of the trials it is `about`."""
-    return _drawn(scalp_finding(maps, title, label, about.ch_names), about)
+    finding = scalp_finding(maps, title, label, about.ch_names).about(about)
+    if not can_place(about.ch_names):
+        return plot(finding)
+    heads = Heads(HEIGHT)
+    heads.draw(list(panels(finding)), len(maps))
+    heads.figure.update(title=" ".join([f"{title}.", *finding.notes]), width=180 + 240 * len(maps), sizing_mode="fixed")
+    return pn.pane.Bokeh(heads.figure)
+
+
+def side_by_side(source: Any) -> pn.Row:
+    """What `wb.plot` draws, with its panels sharing the width of the page."""
+    drawn = figures(source, responsive=True)
+    return pn.Row(*(pn.pane.HoloViews(one, linked_axes=False) for one in drawn), sizing_mode="stretch_width")
 
 
 def _drawn(finding: Finding, about: Trials | None) -> Any:

@@ -22,8 +22,8 @@ def cone_figure(trials: Trials | None = None) -> pn.Column:
     (first, second), matrices, colours = trials.ch_names, covariances(trials), parts.colours_of(trials)
     plan = single_band_plan(None, None, trials)
     samples = band_pass(trials.X, plan.bands[0], trials.sfreq)[..., trials.samples(plan.windows[0])]
-    top = float(f"{1.3 * np.quantile(matrices.max(axis=(1, 2)), 0.95):.2g}")
-    most, step = max(top, float(matrices.max())), top / 200
+    top = float(f"{1.2 * np.quantile(_in_cone(matrices)[2], 0.98):.2g}")
+    most, step = max(1.5 * top, float(matrices.max())), top / 200
     trial = parts.slider("Trial", 0, len(trials) - 1, 0, 1)
     a = parts.slider(f"a: variance of {first} (µV²)", 0.0, most, 0.0, step)
     c = parts.slider(f"c: variance of {second} (µV²)", 0.0, most, 0.0, step)
@@ -36,7 +36,7 @@ def cone_figure(trials: Trials | None = None) -> pn.Column:
     take_trial()
     trial.param.watch(take_trial, "value")
 
-    reach = 2.2 * np.sqrt(top)
+    reach = 2.8 * np.sqrt(top)
     square = {"side": _SIDE, "x_range": Range1d(-reach, reach), "y_range": Range1d(-reach, reach)}
     plane = parts.chart("The trial's samples, and the ellipse", f"{first} (µV)", f"{second} (µV)", **square)
     cloud, ellipse = parts.dots(plane, size=3, alpha=0.35), parts.outlines(plane, line_width=3)

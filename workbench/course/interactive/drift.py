@@ -31,7 +31,7 @@ def drift_figure(trials: Trials | None = None) -> pn.Column:
     channel = hand_channels(trials.ch_names)[0]
     amount = parts.slider("Re-centring", 0.0, 1.0, 0.0, 0.1)
     gain = parts.slider(f"Later gain of {channel}", 0.5, 2.0, 1.0, 0.05)
-    kept = parts.slider(f"Later {trials.classes[1]} trials kept (%)", 0, 100, 100, 10)
+    kept = parts.slider(f"Later {trials.classes[1]} kept (%)", 0, 100, 100, 10)
 
     plane = parts.chart("Earlier (hollow) and later trials", "Across the decision boundary", "Along the drift")
     plane.add_layout(Span(location=0, dimension="height", line_color=NEUTRAL, line_dash="dashed"))

@@ -30,8 +30,10 @@ def leakage_figure(trials: Trials | None = None) -> pn.Column:
     features = np.random.default_rng(0).permutation(features / np.maximum(features.std(axis=0), 1e-12), axis=1)
     total = features.shape[1]
     size = parts.slider("Trials", min(20, len(trials) - 1), len(trials), min(60, len(trials)), 1)
-    offered = parts.slider("Features to choose from", min(_COUNTS[-1], total - 1), total, total, 1)
-    kept = pn.widgets.DiscreteSlider(label="Features kept", options=_COUNTS.tolist(), value=30, width=205)
+    offered = parts.slider("Features on offer", min(_COUNTS[-1], total - 1), total, total, 1)
+    kept = pn.widgets.DiscreteSlider(
+        label="Features kept", options=_COUNTS.tolist(), value=30, width=parts.CONTROL_WIDTH
+    )
     toss = parts.slider("Toss of the coins", 1, 20, 1, 1)
 
     axes = {"x_axis_type": "log", "y_range": Range1d(15, 102)}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, Legend
+from bokeh.models import ColorBar, ColumnDataSource, Legend
 from bokeh.plotting import figure
 
 from workbench.data.trials import Trials
@@ -14,12 +14,13 @@ from workbench.inspection.chance import chance_threshold
 from workbench.inspection.finding import SIMULATED
 from workbench.plots.theme import NEUTRAL, class_colours, tidy, use_bokeh
 
-HEIGHT = 320
+HEIGHT, CONTROL_WIDTH = 320, 186
 _TURN = np.linspace(0, 2 * np.pi, 65)
 CIRCLE = np.array([np.cos(_TURN), np.sin(_TURN)])
 _BORDERS = {"min_border_left": 60, "min_border_right": 10, "min_border_top": 30, "min_border_bottom": 50}
 _TEXT = """
 :host { font-size: 13px; line-height: 1.5; font-variant-numeric: tabular-nums; }
+:host, table { color: var(--wb-ink, var(--jp-content-font-color1, inherit)); }
 p { margin: 0 0 4px; }
 table { border-collapse: collapse; margin-bottom: 4px; }
 th, td { padding: 1px 22px 1px 0; text-align: left; }
@@ -90,8 +91,8 @@ def luck(trials: Trials) -> str:
     """A sentence on what guessing would score on `trials`."""
     guess = max(np.mean(trials.y == name) for name in trials.classes)
     return (
-        f"On these {len(trials)} test trials, guessing stays under {chance_threshold(len(trials), guess):.0%} "
-        "19 times in 20. A setting that you choose by this score is no longer tested by it."
+        f"On these {len(trials)} test trials, guessing beats {chance_threshold(len(trials), guess):.0%} "
+        "at most once in 20 tries. A setting that you choose by this score is no longer tested by it."
     )
 
 
@@ -100,12 +101,12 @@ def slider(label: str, start: float, end: float, value: Any, step: float, **opti
     widgets = pn.widgets
     single = widgets.IntSlider if isinstance(step, int) else widgets.FloatSlider
     kind = widgets.RangeSlider if isinstance(value, tuple) else single
-    return kind(label=label, start=start, end=end, value=value, step=step, width=205, **options)
+    return kind(label=label, start=start, end=end, value=value, step=step, width=CONTROL_WIDTH, **options)
 
 
 def choice(label: str, options: Any) -> Any:
     """A drop-down list."""
-    return pn.widgets.Select(label=label, options=options, width=205)
+    return pn.widgets.Select(label=label, options=options, width=CONTROL_WIDTH)
 
 
 def grid(rows: Sequence[Sequence[str]]) -> str:
@@ -128,7 +129,11 @@ class Explorer:
         for plot in plots:
             for legend in plot.select(Legend):
                 legend.update(border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
-                legend.update(padding=2, margin=4, spacing=0, label_height=16, glyph_height=16)
+                legend.update(
+                    padding=2, margin=4, spacing=0, label_height=16, glyph_height=16, label_text_color=NEUTRAL
+                )
+            for bar in plot.select(ColorBar):
+                bar.update(title_text_color=NEUTRAL, major_label_text_color=NEUTRAL)
         for control in controls:
             control.param.watch(self.refresh, "value")
         panes = [pn.pane.Bokeh(plot, sizing_mode=plot.sizing_mode, margin=(0, 5)) for plot in plots]

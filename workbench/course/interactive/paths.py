@@ -54,7 +54,9 @@ def paths_figure(trials: Trials | None = None) -> pn.Column:
     for name, height, colour in (("straight", 2.3, _STRAIGHT), ("geodesic", -0.5, _GEODESIC)):
         film.text([-1], [height - 1.1], [name], color=colour, text_font_size="10pt")
     film.scatter([-1, 2 * _FRAMES - 1], [1.9, -3.9], alpha=0)  # holds the scale still
-    areas = parts.chart("Area on the way", "Position t", "Area of the ellipse", width=240, sizing_mode="fixed", name="areas")
+    areas = parts.chart(
+        "Area on the way", "Position t", "Area of the ellipse", width=240, sizing_mode="fixed", name="areas"
+    )
     areas.y_range.start = 0
     area_lines, marks = [parts.curve(areas, colour) for colour in (_STRAIGHT, _GEODESIC)], parts.dots(areas, size=9)
 
