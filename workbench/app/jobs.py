@@ -69,11 +69,9 @@ class Jobs:
     def deliver(self, callback: Callback) -> None:
         """Have the tab's thread run `callback`. Any thread may call this."""
         self._waiting.put(callback)
-        with contextlib.suppress(RuntimeError, AttributeError):  # the tab or the server may just have closed
-            if self._document is not None:
-                self._document.add_next_tick_callback(lambda: self._run_waiting(self._document))
-            elif self._loop is not None:
-                self._loop.call_soon_threadsafe(self._run_waiting)
+        if (loop := self._loop) is not None:
+            with contextlib.suppress(RuntimeError):  # the server may just have stopped
+                loop.call_soon_threadsafe(self._wake)
 
     def settle(self, until: Callable[[], bool] | None = None) -> None:
         """Deliver answers on this thread until no job is busy, or `until` holds. For scripts and tests."""
@@ -86,6 +84,13 @@ class Jobs:
         self._document = self._loop = None
         for job in self._jobs:
             job.cancel()
+
+    def _wake(self) -> None:
+        # Asked for from another thread, a document's callback is lost if Panel is sending events at that moment.
+        if (document := self._document) is not None:
+            document.add_next_tick_callback(lambda: self._run_waiting(document))
+        elif self._loop is not None:
+            self._run_waiting()
 
     def _run_waiting(self, document: Any = None) -> None:
         # All that one answer changes reaches the browser as one message, so no half-drawn mixture is ever seen.

@@ -71,9 +71,9 @@ def draw(panel: Panel, title: str, notes: Sequence[str], height: int, responsive
     heading, under = plain_title(title, width), caption(notes, width)
     text_height = 17 * len(heading.splitlines()) + 15 * len(under.splitlines())
     size: dict[str, Any] = {"height": height + text_height} | ({"responsive": True} if responsive else {"width": width})
-    if is_head:  # a head must stay round, so its frame is what is fixed
-        size = {"frame_width": SCALP, "frame_height": SCALP}
-    hooks = [finishing(under, (width, SCALP + text_height + 50) if is_head else None)]
+    if is_head:
+        size = {"width": width, "height": SCALP + text_height + 30}
+    hooks = [finishing(under, keep_round=is_head)]
     return _DRAWERS[panel.view.kind](panel).opts(
         title=heading, hooks=hooks, active_tools=[], shared_axes=False, fontsize={"title": "10pt"}, **size
     )

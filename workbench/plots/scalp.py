@@ -56,4 +56,4 @@ def scalp(panel: Panel) -> hv.Overlay:
     ]
     named = rows if len(rows) <= 8 else rows[rows["channel"].isin(["C3", "Cz", "C4"])]
     layers.append(hv.Labels(named, ["x", "y"], "channel").opts(yoffset=0.09, text_font_size="7pt", text_color=NEUTRAL))
-    return hv.Overlay(layers).opts(xaxis=None, yaxis=None, xlim=(-1.1, 1.1), ylim=(-1.05, 1.15), show_frame=False)
+    return hv.Overlay(layers).opts(xaxis=None, yaxis=None, show_frame=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh
-from bokeh.models import BasicTickFormatter, Title
+from bokeh.models import BasicTickFormatter, DataRange1d, Title
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness, then three of Tol's.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#882255", "#999933", "#332288")
@@ -81,8 +81,8 @@ def tidy(figure: Any) -> None:
         formatter.power_limit_high = 9
 
 
-def finishing(text: str = "", size: tuple[int, int] | None = None) -> Callable[[Any, Any], None]:
-    """A hook that tidies a Bokeh figure, writes `text` under it, and gives it an outer `size` if it has none."""
+def finishing(text: str = "", keep_round: bool = False) -> Callable[[Any, Any], None]:
+    """A hook that tidies a Bokeh figure, writes `text` under it, and can keep its circles round."""
 
     def finish(plot: Any, element: Any) -> None:
         figure = plot.state
@@ -91,9 +91,9 @@ def finishing(text: str = "", size: tuple[int, int] | None = None) -> Callable[[
         for legend in figure.legend:
             legend.update(title="", border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
             legend.update(padding=2, margin=2, location="top_left", spacing=0 if legend in figure.right else 12)
-        if size:
-            figure.width, figure.height = size
-            figure.frame_align = False  # aligning would stretch a fixed frame over its colour bar
+        if keep_round:  # a fixed frame would do it too, but a layout stretches that over the colour bar
+            figure.update(x_range=DataRange1d(range_padding=0.04), y_range=DataRange1d(range_padding=0.04))
+            figure.match_aspect = True
         if text and not figure.select(name="caveats"):
             style = {"text_font_size": "8pt", "text_font_style": "normal", "text_color": NEUTRAL}
             figure.add_layout(Title(text=text, name="caveats", **style), "below")
