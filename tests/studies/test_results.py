@@ -122,7 +122,7 @@ def test_an_unfinished_study_says_so_everywhere(results, tmp_path):
     assert comparison.tests()["people"].tolist() == [3]
     shutil.rmtree(folder / "cells")
     assert "16 have not run" in write_report(folder).read_text()
-    assert "0 finished cells" in repr(wb.read_results(folder))
+    assert "finished cells: 0" in repr(wb.read_results(folder))
 
 
 def test_other_folders_and_later_formats_are_refused(results, tmp_path):

@@ -54,7 +54,7 @@ def differences(tests: pd.DataFrame) -> Finding:
     ).assign_coords(columns)
     data["against"].attrs["long_name"] = "Against" if one_reference else "Pair"
     return Finding(
-        f"What {tests['method'].iloc[0]} gains" if one_reference else "Paired differences",
+        f"{tests['method'].iloc[0]} minus each other method" if one_reference else "Paired differences",
         "The mean of each person's difference, with its 95% interval. The intervals are not corrected for the number "
         "of comparisons; the table's p-values are.",
         data,

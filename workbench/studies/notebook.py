@@ -151,10 +151,10 @@ def choose_findings(offered: Findings, names: list[str]) -> dict[str, Finding]:
     return {name: offered[name] for name in names if name in offered}
 
 
-def score_side_by_side(fitted: Mapping[str, Decoder], held_out: Trials) -> Result:
-    """Score fitted decoders, by label, on the same held-out trials."""
+def score_side_by_side(fitted: Mapping[str, Decoder], held_out: Trials, protocol: str = "held-out") -> Result:
+    """Score fitted decoders, by label, on the same held-out trials. `protocol` says how those were set aside."""
     results = {label: score_fitted(model, held_out) for label, model in fitted.items()}
-    scores = [result.scores.assign(method=label) for label, result in results.items()]
+    scores = [result.scores.assign(method=label, protocol=protocol) for label, result in results.items()]
     predictions = [result.predictions.assign(method=label) for label, result in results.items()]
     return Result(pd.concat(scores, ignore_index=True), pd.concat(predictions, ignore_index=True))
 

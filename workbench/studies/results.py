@@ -121,7 +121,7 @@ class Results:
     def comparisons(self) -> list[Comparison]:
         """The methods side by side: a `Comparison` for each experiment, data entry and protocol with a score."""
         references = {one["name"]: one["reference"] for one in self.study["experiments"]}
-        shortened = self.study["shortened"]
+        shortened = self.study.get("shortened", ())
         planned = self._planned.groupby(GROUP)
         comparisons = []
         for key, rows in self._summary.groupby(GROUP, sort=False):
@@ -173,13 +173,15 @@ class Results:
 
     def __repr__(self) -> str:
         table = self._overview().to_string(index=False, float_format="{:.3f}".format) if len(self._summary) else ""
-        return "\n".join(filter(None, [f"{self.name}: {len(self._finished):,} finished cells", table, *self.notes]))
+        return "\n".join(filter(None, [f"{self.name} (finished cells: {len(self._finished):,})", table, *self.notes]))
 
     def _repr_html_(self) -> str:
         return table_html(self._overview(), *self.notes)
 
     def _overview(self) -> pd.DataFrame:
-        groups = self._summary.groupby([*GROUP[len(self.study["experiments"]) == 1 :], "method"], sort=False)
+        rows, several = self.summary(), len(self.study["experiments"]) > 1
+        rows["protocol"] = rows["protocol"].where(rows["protocol_label"] == "", rows["protocol_label"])
+        groups = rows.groupby([*["experiment"] * several, "data", "protocol", "method"], sort=False)
         columns = {"people": ("subject", "size"), "accuracy": ("accuracy", "mean"), "deviation": ("accuracy", "std")}
         return groups.agg(**columns, kappa=("kappa", "mean"), chance=("chance", "mean")).reset_index()
 
