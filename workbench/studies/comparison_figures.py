@@ -79,18 +79,15 @@ def cost(table: pd.DataFrame) -> Finding:
     seconds = ("method", table["fit_seconds"].to_numpy(float), {"long_name": "Time to train", "units": "s"})
     sizes = table["n_parameters"].to_numpy(float, na_value=np.nan)
     columns = {"fit_seconds": seconds, "n_parameters": ("method", sizes, {"long_name": "Parameters"})}
-    networks = {"method": list(table["method"][np.isfinite(sizes)])}
-    views = [
-        View("points", x="fit_seconds", by="method", title="Against time" if len(networks["method"]) > 1 else None)
-    ]
-    views += [View("points", x="n_parameters", by="method", only=networks, title="Against size")]
+    against = {"fit_seconds": "Against time", "n_parameters": "Against size, for networks"}
+    views = [View("points", x=column, by="method", title=title) for column, title in against.items()]
     return Finding(
         "Accuracy against cost",
         "Up and to the left is better. Times are wall-clock means a fold, on the machines that ran the study.",
         labelled(table["accuracy"], "accuracy", "Mean accuracy", {"method": list(table["method"])}).assign_coords(
             columns
         ),
-        views[: 1 + (len(networks["method"]) > 1)],
+        views if np.isfinite(sizes).sum() > 1 else [View("points", x="fit_seconds", by="method")],
     )
 
 

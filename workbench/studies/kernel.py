@@ -5,13 +5,14 @@ import logging
 import os
 import signal
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import nbformat
-from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpecManager
+from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpec, KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.clientwrap import PapermillNotebookClient
@@ -21,6 +22,13 @@ from papermill.execute import raise_for_execution_errors
 
 _POLL_SECONDS, _START_SECONDS, _LONGEST_SOCKET_FOLDER = 0.2, 300, 80
 _SILENT = logging.Logger(__name__, logging.CRITICAL)  # a dead kernel is told through the cell's error
+
+
+class _ThisInterpreter(KernelSpecManager):
+    """Whatever kernelspecs are installed, only this interpreter is sure to have this workbench."""
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        return KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"])
 
 
 def execute(
@@ -36,10 +44,9 @@ def execute(
 
     The kernel is killed after `timeout` seconds, or once `stop()` is true. It ends itself if this process is killed.
     """
-    # With no folders to search, the only kernel is the running interpreter, whatever kernelspecs are installed.
     kernel = AsyncKernelManager(
         kernel_name=NATIVE_KERNEL_NAME,
-        kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+        kernel_spec_manager=_ThisInterpreter(),
         connection_file=str(scratch / "kernel.json"),
     )
     if os.name == "posix" and len(bytes(scratch)) < _LONGEST_SOCKET_FOLDER:  # kernels that start at once race for ports
