@@ -108,7 +108,8 @@ class PublicDataset(ABC):
         for done, subject in enumerate(people):
             report(f"Reading {self.name}", done, len(people))
             parts += self._cut_subject(subject, selection, cut)
-            limits.check_trials_size(sum(map(len, parts)) * len(people) // (done + 1), *parts[0].shape[1:])
+            _, n_channels, n_times = parts[0].shape
+            limits.check_trials_size(sum(map(len, parts)) * len(people) // (done + 1), n_channels, n_times)
         report(f"Reading {self.name}", len(people), len(people))
         trials = Trials.concatenate(_at_one_rate(parts))
         if not len(trials):

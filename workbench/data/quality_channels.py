@@ -118,7 +118,7 @@ class ChannelChecks:
 
     def _of_trials(self, fault: str, cells: np.ndarray) -> Problem:
         severity, what, _ = _FAULTS[fault]
-        trials, names = positions(np.flatnonzero(cells.any(axis=1))), self._measures.names(cells.any(axis=0))
+        trials, names = positions(np.flatnonzero(cells.any(axis=1))), self._measures.names(cells.sum(axis=0) > 0)
         message = f"{what} in {counted(len(trials), 'trial')} ({listing(trials, 8)}), in {listing(names, 8)}."
         if fault == "nan":
             advice = "No decoder can use them; wb.load(trials) leaves such trials out."

@@ -221,7 +221,7 @@ class Trials:
         first = parts[0]
         for part in parts[1:]:
             _check_joinable(first, part)
-        limits.check_trials_size(sum(map(len, parts)), *first.shape[1:])
+        limits.check_trials_size(sum(map(len, parts)), first.shape[1], first.shape[2])
         ordered = [part if part.ch_names == first.ch_names else part.pick(first.ch_names) for part in parts]
         return first.replace(
             X=np.concatenate([part.X for part in ordered]) if len(parts) > 1 else first.X,

@@ -80,7 +80,9 @@ class Audit:
         scored = self.table.dropna(subset="accuracy").query("check != 'calibration trials'")
         data = xr.Dataset()
         for name, rows, axis in (("accuracy", scored, "check"), ("learning", self.learning_curve, "n_train")):
-            extras = {f"{name}_{column}": (axis, rows[column].to_numpy(float)) for column in _SCORE_COLUMNS[1:4]}
+            extras: dict[str, Any] = {
+                f"{name}_{column}": (axis, rows[column].to_numpy(float)) for column in _SCORE_COLUMNS[1:4]
+            }
             data[name] = labelled(
                 rows["accuracy"].to_numpy(float), name, "Accuracy", {axis: rows[axis].tolist()}, **extras
             )

@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -93,7 +94,7 @@ class Result:
         summary = self.summary()
         axes = {name: summary[name].unique().astype(str) for name in ("method", "subject")}
         grid = summary.set_index(list(axes)).reindex(pd.MultiIndex.from_product(list(axes.values())))
-        columns = {
+        columns: dict[str, Any] = {
             name: (tuple(axes), grid[name].to_numpy().reshape(len(axes["method"]), -1))
             for name in ("accuracy", "ci_low", "ci_high", "chance", "n_test")
         }

@@ -66,7 +66,7 @@ class Sweep:
         axes = {name: _axis(values) for name, values in self.grid.items()}
         shape = [len(values) for values in axes.values()]
         filled = self.scores.reindex(range(math.prod(shape)))
-        columns = {
+        columns: dict[str, Any] = {
             name: (tuple(axes), filled[name].to_numpy(float).reshape(shape))
             for name in ("accuracy", "ci_low", "ci_high", "chance")
         }

@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def _principal_components(flat: np.ndarray, count: int, random_state: int) -> np
     return np.pad(left * values, [(0, 0), (0, count - len(values))])
 
 
-def trial_coordinates(trials: Trials) -> dict[str, tuple[str, np.ndarray]]:
+def trial_coordinates(trials: Trials) -> dict[str, Any]:
     """The class, subject, session and run of each trial, to pass to `labelled`."""
     classes = np.full(len(trials), "unlabelled") if trials.y is None else trials.y
     return {"class": ("trial", classes)} | {name: ("trial", trials.metadata[name].to_numpy(str)) for name in ORIGIN}

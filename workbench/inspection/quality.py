@@ -9,7 +9,7 @@ from workbench.inspection.finding import SIMULATED, Finding, View
 
 def quality_finding(report: QualityReport) -> Finding:
     """Channel amplitudes, spectra, outlying trials and drift."""
-    spectrum = 10 * np.log10(report.spectrum.where(report.spectrum > 0))
+    spectrum = 10 * xr.apply_ufunc(np.log10, report.spectrum.where(report.spectrum > 0))
     data = xr.Dataset(
         {
             "amplitude": report.amplitude.assign_attrs(long_name="Amplitude, 8-30 Hz", units="µV"),

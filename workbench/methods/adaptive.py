@@ -92,7 +92,7 @@ class Adaptive(TangentDecoder):
         tuned.head_ = tuned._fit_head(features, self.classes_.searchsorted(trials.y), self._head)
         tuned.simulated_ = self.simulated_ or trials.simulated
         tuned.training_digests_ = np.union1d(self.training_digests_, short_digests(trials))
-        vars(self).update(vars(tuned))
+        self._import_state(tuned._export_state())
         return self
 
     @property

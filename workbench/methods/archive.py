@@ -83,7 +83,7 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         arrays.append(value)
         return {"array": len(arrays) - 1}
-    if STORABLE.get(type(value).__name__) is type(value):
+    if dataclasses.is_dataclass(value) and STORABLE.get(type(value).__name__) is type(value):
         fields = {field.name: _encode(getattr(value, field.name), arrays) for field in dataclasses.fields(value)}
         return {"object": type(value).__name__, "fields": fields}
     raise WorkbenchError(

@@ -232,7 +232,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
         return {name: value for name, value in vars(self).items() if name.endswith("_")}
 
     def _import_state(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def _forget(self) -> None:
         for name in [name for name in vars(self) if name.endswith("_")]:
