@@ -18,7 +18,7 @@ import workbench as wb
 from tests.toy import toy_trials
 from workbench.files import shipped
 
-PASSWORD, PATIENCE = "left or right", int(os.environ.get("PATIENCE", 180_000))
+PASSWORD, PATIENCE = "left or right", 180_000
 SMALL = {
     "subjects": [3],
     "classes": ["left_hand", "right_hand"],
@@ -29,7 +29,8 @@ SMALL = {
 }
 TABLE = """(column) => [...Bokeh.documents[0].all_models].find((model) => model.data?.[column]?.length)?.data"""
 PLACE = """([column, x, y]) => {
-  const plot = [...Bokeh.index.all_views()].find((view) => view.canvas_view && view.model.renderers.some((one) => one.data_source?.data[column]));
+  const draws = (view) => view.canvas_view && view.model.renderers.some((one) => one.data_source?.data[column]);
+  const plot = [...Bokeh.index.all_views()].find(draws);
   plot.el.scrollIntoView({ block: "center" });
   const box = plot.canvas_view.el.getBoundingClientRect();
   return [box.left + plot.frame.x_scale.compute(x), box.top + plot.frame.y_scale.compute(y)];

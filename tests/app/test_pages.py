@@ -6,7 +6,6 @@ import nbformat
 import numpy as np
 import pandas as pd
 import panel as pn
-import pytest
 
 import workbench as wb
 from tests.toy import toy_trials

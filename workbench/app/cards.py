@@ -62,6 +62,8 @@ class Card:
         self.message, self._caveats, self._job = "", "", jobs.new()
         self._asked: Any = None
         self._own = [] if figure is None else [_pane(figure)]
+        if figure is not None:  # on a tall screen it takes a share of the spare height
+            figure.stylesheets = [f":host {{ height: calc({figure.height}px + var(--wb-spare, 0px)) !important; }}"]
         self._heading, self._lead, self._footer = Text(heading(title)), Text(), Text()
         self._body, self._least = grid(*self._own, least=least, gap=8), least
         on_click = escape(static("save_picture.js"))

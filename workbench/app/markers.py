@@ -105,7 +105,8 @@ class MarkerForm:
             found.rate and f"{found.rate:g} Hz",
         ]
         how = "Give each marker that is a cue the name of its class, and leave the others empty." * bool(found.markers)
-        questions = "".join(paragraph(question, "error") for question in found.unknown.values())
+        asked = [question for name, question in found.unknown.items() if name != "events" or not found.markers]
+        questions = "".join(paragraph(question, "warning") for question in asked)
         self._about.set(
             heading("Markers and classes", " · ".join(filter(None, facts))) + paragraph(how, "soft") + questions
         )

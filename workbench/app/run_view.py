@@ -39,7 +39,7 @@ class RunView:
         self.top = stack(self._about, row(*self.buttons.values()), card=True, css_classes=["card"])
 
     def show(self, run: Run | None, beside: Run | None = None, outdated: bool = False) -> None:
-        """Show `run`, keeping a place for each score of the one `beside` it, and saying if the controls have moved on."""
+        """Show `run`, with room for each score of the one `beside` it, saying if the controls have moved on."""
         self.run = run
         self.top.visible = self.finding.view.visible = run is not None
         for card, score in ((self.validation, "validated"), (self.held_out, "scored")):

@@ -7,6 +7,7 @@ import os
 import secrets
 import signal
 import threading
+import warnings
 import webbrowser
 from collections.abc import Mapping
 from typing import Any
@@ -77,6 +78,7 @@ def serve(
 
 
 def _listen(site: Site, address: str, port: int, password: str | None) -> Any:
+    warnings.filterwarnings("ignore", "reference already known")  # Bokeh's remark on returning to a page
     bokeh_settings.resources.set_value("server")  # never a CDN, whatever the environment says
     try:
         server = pn.io.server.get_server(

@@ -71,7 +71,8 @@ class Sidebar:
         self.uploader = Uploader(
             state.visitor, self._uploaded, lambda error: self._refused.set(paragraph(error, "error"))
         )
-        self._refused, self._status, self._summary, self._looks = Text(), Text(), Text(), Text()
+        self._refused, self._status, self._summary = Text(), Text(), Text()
+        self._looks = Text(styles={"position": "sticky", "bottom": "0"})  # in sight however long the sidebar grows
         self._remove = button("Remove my uploads", self._remove_uploads, "link")
         self._toggle = button("More options", lambda: self._show_more(not self._more.objects), "link")
         self._more, self._more_fields = grid(least=100, gap=8, visible=False), more
@@ -224,14 +225,12 @@ class Sidebar:
     def _show_status(self, *_: Any) -> None:
         error = self.state.data_error
         visible = {name: field for name, field in self.fields.items() if field.view.visible}
-        asked_on_page = error is not None and self.state.origin is not None and self.state.origin.description.unknown
         placed = blame(error, visible)
         if placed and error.parameter in self._more_fields:
             self._show_more(True)
-        message = "This recording needs a few answers; see the Data page." if asked_on_page else error
         self._status.set(
             paragraph(self.state.loading and f"{self.state.loading}…", "soft")
-            + paragraph(None if placed else message, "error")
+            + paragraph(None if placed else self.state.why_no_data(), "error")
         )
 
     def _describe(self) -> str:

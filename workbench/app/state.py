@@ -103,6 +103,12 @@ class State(param.Parameterized):
         self._load_job.start(work, loaded, failed, lambda progress: self.param.update(loading=progress_text(progress)))
         self.param.update(data=None, data_error=None, run=None, training_error=None, loading="Reading the data")
 
+    def why_no_data(self) -> str:
+        """The error, unless the form on the Data page asks the same in plainer words."""
+        if self.data_error is not None and self.origin is not None and self.origin.description.unknown:
+            return "This recording needs a few answers, which the form on the Data page asks for."
+        return str(self.data_error or "")
+
     def count_look(self, data: Data) -> None:
         """Record that held-out labels are about to be used, in every tab of this browser."""
         self.visitor.looks[self._person(data)] += 1

@@ -6,6 +6,7 @@ from typing import Any
 
 import holoviews as hv
 from bokeh.document import Document
+from bokeh.models import NoOverlap
 
 from workbench.inspection.finding import Finding
 from workbench.plots.dispatch import common_height, draw, panels
@@ -32,4 +33,5 @@ def bare_figures(finding: Finding, height: int = _HEIGHT) -> list[Any]:
             with HOLOVIEWS:
                 drawn = draw(panel, title, (), height, responsive=True)
                 figures.append(hv.renderer("bokeh").get_plot(drawn, Document()).state)
+            figures[-1].xaxis.major_label_policy = NoOverlap()  # the width is only known in the browser
     return figures

@@ -10,6 +10,7 @@ from workbench.data.trials import in_order
 from workbench.plots.table import Panel
 from workbench.plots.theme import NEUTRAL, PALETTE, WIDTH, series_colours
 
+_TRACE = "#5B8DB8"  # a thin line of it shows on light and dark pages
 _MAX_TICKS, _MAX_LEGEND, _MAX_POINTS = 32, 10, 4000
 
 
@@ -90,7 +91,7 @@ def traces(panel: Panel) -> hv.Element:
         rows = rows.iloc[:: -(-len(rows) // _MAX_POINTS)]
         paths.append({"_x": rows[view.x].to_numpy("f4"), "_y": rows[value].to_numpy("f4") / gap - row, view.y: name})
     return hv.Contours(paths, ["_x", "_y"], view.y).opts(
-        color=PALETTE[0],
+        color=_TRACE,
         line_width=1,
         show_legend=False,
         xlabel=panel.finding.label(str(view.x)),
@@ -128,7 +129,7 @@ def embedding(panel: Panel) -> hv.Overlay:
     hover = [column for column in dict.fromkeys(["trial", by, "class", "session", "run"]) if column in table]
     colours = series_colours(by, in_order(panel.everything[by].astype(str)))
     layers = [
-        hv.Points(rows, ["_x", "_y"], hover, label=name).opts(
+        hv.Points(rows, ["_x", "_y"], hover, label=f"{by} " * (by in ("session", "subject")) + name).opts(
             color=colours[name], size=7, alpha=0.8, hover_tooltips=panel.tooltips(*hover)
         )
         for name in colours

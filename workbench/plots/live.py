@@ -291,7 +291,7 @@ class LossCurve(_Live):
             self.figure.line("epoch", name, source=self.table, color=colour, line_width=2, legend_label=label)
             for name, label, colour in zip(list(self.table.data)[1:], ("training", "validation"), PALETTE, strict=False)
         ]
-        self.figure.legend[0].update(border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
+        self.figure.legend[0].update(border_line_alpha=0, background_fill_alpha=0, label_text_color=NEUTRAL)
         self._hover(lines[0], [("Epoch", "@epoch"), ("Loss", "@loss{0.000}")], mode="vline")
 
     def draw(self, epochs: Sequence[Mapping[str, float]]) -> None:

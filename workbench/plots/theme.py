@@ -14,7 +14,7 @@ from bokeh.models import BasicTickFormatter, DataRange1d, Title
 # Okabe and Ito's colours, which stay apart under every common colour blindness, then three of Tol's.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#882255", "#999933", "#332288")
 _CLASS_COLOURS = dict(zip(("left_hand", "right_hand", "feet", "tongue", "hands"), PALETTE, strict=False))
-NEUTRAL = "#888888"  # readable on light and dark pages
+NEUTRAL = "#7F8791"  # readable on light and dark pages
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 WIDTH, HEIGHT, SCALP = 560, 330, 230
 COLOUR_BAR = {
@@ -23,6 +23,8 @@ COLOUR_BAR = {
     "title_standoff": 8,
     "title_text_font_style": "normal",
     "title_text_font_size": "9pt",
+    "title_text_color": NEUTRAL,
+    "major_label_text_color": NEUTRAL,
     "background_fill_alpha": 0,
 }
 
@@ -59,7 +61,9 @@ def series_colours(column: str | None, names: Sequence[str]) -> dict[str, str]:
         return class_colours(names)
     if len(names) > len(PALETTE):
         return dict(zip(names, hv.plotting.util.process_cmap(SEQUENTIAL, len(names)), strict=True))
-    return dict(zip(names, PALETTE, strict=False))
+    # Sessions and people are drawn where classes usually are, so they start on colours that no usual class has.
+    first = 4 * (column in ("session", "subject"))
+    return dict(zip(names, PALETTE[first:] + PALETTE[:first], strict=False))
 
 
 def plain_title(text: str, width: int = WIDTH) -> str:
@@ -90,6 +94,7 @@ def finishing(text: str = "", keep_round: bool = False) -> Callable[[Any, Any], 
         figure.output_backend = "canvas"  # WebGL gains nothing at these sizes, and crawls without a graphics card
         for legend in figure.legend:
             legend.update(title="", border_line_alpha=0, background_fill_alpha=0, label_text_font_size="9pt")
+            legend.label_text_color = NEUTRAL
             legend.update(padding=2, margin=2, location="top_left", spacing=0 if legend in figure.right else 12)
         if keep_round:  # a fixed frame would do it too, but a layout stretches that over the colour bar
             figure.update(x_range=DataRange1d(range_padding=0.04), y_range=DataRange1d(range_padding=0.04))

@@ -116,7 +116,7 @@ class BandsPage(Page):
         ranges = [span for span in _RANGES if span[1] < top] + [settings.frequency_range] * bool(
             settings.frequency_range
         )
-        widest = {f"{span_label((DFB_RANGE[0], min(top, DFB_RANGE[1])))} Hz, as published": None}
+        widest = {f"{span_label((DFB_RANGE[0], min(top, DFB_RANGE[1])))} Hz, the widest": None}
         fields["frequency_range"].show(settings.frequency_range, options=widest | _in_hertz(ranges))
         whole = {f"All {len(bands)} bands" if len(bands) > 1 else "The whole range": None}
         fields["band"].show(settings.band, options=whole | _in_hertz([*bands, *[settings.band] * bool(settings.band)]))

@@ -67,7 +67,8 @@ class Page:
         if self.needs_data:
             if data is None:
                 self.suspend()
-            self._notice.set(f'<div class="box">{heading("No trials yet")}{paragraph(error)}</div>' if error else "")
+            words = paragraph(self.state.why_no_data())
+            self._notice.set(f'<div class="box">{heading("No trials yet")}{words}</div>' if error else "")
             self.content.visible = error is None
         if self.shown and (data is not None or not self.needs_data):
             self.refresh(data)

@@ -34,7 +34,9 @@ class LearnPage(Page):
     def build(self) -> list[Any]:
         self.chips = Field(pn.widgets.RadioButtonGroup, "", lambda title: self.settings.update(lesson=title), "chips")
         self.lesson, self._job, self._asked = stack(card=True), self.state.jobs.new(), None
-        more = paragraph("Each figure belongs to a lesson with exercises; `workbench lab` opens the course.", "soft")
+        more = paragraph(
+            "Each figure belongs to a lesson with exercises; the command 'workbench lab' opens the course.", "soft"
+        )
         return [self.chips.view, self.lesson, Text(more)]
 
     def refresh(self, data: Data | None) -> None:

@@ -41,10 +41,10 @@ class MethodPage(Page):
         self._built: str | None = None
         self._values: dict[str, Any] = {}
         self._blamed = ""  # the message of the last training that failed
-        self._summary, self._controls, self._message = Text(align="end"), grid(least=150, fill=True), Text()
+        self._summary, self._controls, self._message = Text(margin=(26, 0, 0, 4)), grid(least=150, fill=True), Text()
         self.train_button = button("Train", self._train, primary=True)
         self.cancel_button = button("Cancel", state.cancel_training)
-        self._status, self.curve = Text(), LossCurve(200)
+        self._status, self.curve = Text(margin=(6, 4, 0, 4)), LossCurve(200)
         self._curve_pane = pn.pane.Bokeh(self.curve.figure, margin=0, sizing_mode="stretch_width", visible=False)
         actions = row(self.train_button, self.cancel_button, button("Reset", self._reset), self._status)
         top = stack(self.picker.view, self._summary, styles={"display": "grid", "grid-template-columns": "260px 1fr"})

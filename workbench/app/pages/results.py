@@ -22,7 +22,7 @@ from workbench.studies.folder import MANIFEST
 from workbench.studies.results import is_results_folder, read_results
 from workbench.studies.tables import formatted
 
-_NO_STUDY = "The data folder holds no study's results. `workbench batch example` makes some to look at."
+_NO_STUDY = "The data folder holds no study's results. The command 'workbench batch example' makes some."
 
 
 class ResultsPage(Page):
@@ -56,7 +56,7 @@ class ResultsPage(Page):
         return [
             stack(self._about_audit, row(*self.audit_buttons.values(), self.cancel_button), card=True),
             self.audit_card.view,
-            stack(self._about_study, pickers, row(button("Look again", self._look_again)), card=True),
+            stack(self._about_study, pickers, row(button("Look for new results", self._look_again, "link")), card=True),
             self.chips.view,
             self.figure_card.view,
             self._tables,
@@ -96,8 +96,8 @@ class ResultsPage(Page):
             self.state.count_look(data)
             trials = call(Trials.concatenate, [data.train_step, data.held_out_step])
         self._audited, self.audit_card.view.visible = (data, recipe), True
-        about = f"{recipe} on {'all the trials' if with_held_out else 'the training part'}"
-        self.audit_card.show(call(audit, recipe.step, trials), about, present=_verdicts)
+        part = "all the trials" if with_held_out else "the training part, so these are development figures"
+        self.audit_card.show(call(audit, recipe.step, trials), f"{recipe} on {part}", present=_verdicts)
 
     def _clear_audit(self) -> None:
         self.audit_card.say("")
@@ -205,7 +205,7 @@ def _verdicts(result: Audit) -> tuple[Finding, str]:
     marks = {PASS: "<b>Pass</b>", FLAG: '<b class="error">Doubt</b>'}
     unchecked = '<span class="note">Not checked</span>'
     rows = [
-        f"<tr><td nowrap>{escape(line['check'].capitalize())}</td>"
+        f"<tr><td nowrap>{escape(line['check'][0].upper() + line['check'][1:])}</td>"
         f"<td nowrap>{marks.get(line['status'], unchecked)}</td>"
         f"<td>{escape(line['verdict'])}{_score(line)}</td></tr>"
         for line in result.table.to_dict("records")

@@ -35,7 +35,7 @@ class SweepPage(Page):
     follows = ("sweep_method", "grid", "method_settings", "methods")
 
     def build(self) -> list[Any]:
-        self.picker = Choice("Method", self._choose_method)
+        self.picker = Choice("Method to sweep", self._choose_method)
         self.names = [
             Choice(f"{nth} parameter", partial(self._choose, index)) for index, nth in enumerate(("First", "Second"))
         ]
@@ -48,7 +48,7 @@ class SweepPage(Page):
             button("Cancel", self._cancel),
         )
         self.adopt_button = button("Use the best setting on the Method page", self._adopt)
-        self.result, self._status = self.card("Sweep", height=340), Text()
+        self.result, self._status = self.card("Sweep", height=340), Text(margin=(6, 4, 0, 4))
         self._job, self._swept = self.state.jobs.new(), None
         self._show_running(False)
         fields = [self.picker, self.names[0], self.values[0], self.names[1], self.values[1]]

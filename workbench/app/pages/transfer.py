@@ -17,7 +17,7 @@ from workbench.inspection.drift import drift_finding, session_distances_finding
 from workbench.inspection.finding import Finding
 
 _MOST_PEOPLE = 9
-_NO_LABELS = "training and held-out trials, without their labels"
+_NO_LABELS = "Training and held-out trials, without their labels"
 
 
 class TransferPage(Page):
@@ -90,7 +90,9 @@ class TransferPage(Page):
         if others and self.settings.people:
             subjects = list(dict.fromkeys([*data.train.subjects, *self.settings.people[:_MOST_PEOPLE]]))
             everyone = data.origin.loading(subjects=subjects, drop_trials=None).method("without_labels")
-            self.people_card.show(call(drift_finding, everyone, "subject"), "without labels", failed=self._blame_people)
+            self.people_card.show(
+                call(drift_finding, everyone, "subject"), "All their trials, without labels", failed=self._blame_people
+            )
         else:
             self.people_card.say(
                 "Name other people to see how far they lie from this one." if others else "There is one person."

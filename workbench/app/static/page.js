@@ -12,7 +12,7 @@ function switchTheme() {
 // slider cost ten layouts. This page is laid out by CSS, so one a frame is enough, and a text needs none.
 (function layOutOnceAFrame() {
   const views = Bokeh.require("models/layouts/layout_dom").LayoutDOMView.prototype;
-  const { invalidate_layout } = views, pending = new Map();
+  const { invalidate_layout, compute_layout } = views, pending = new Map();
 
   function later(view, whole) {
     while (view.is_managed) view = view.parent;
@@ -27,6 +27,11 @@ function switchTheme() {
   views.invalidate_layout = function () {
     if (!this.is_managed && !this._layout_computed) return invalidate_layout.call(this);
     this.canvas_view || this.child_views.length ? later(this, true) : this.update_layout();
+  };
+  const holdsNewPlot = (view) => (view.canvas_view ? !view.layout : view.layoutable_views.some(holdsNewPlot));
+  views.compute_layout = function () {
+    if (!this.is_managed && holdsNewPlot(this)) this.update_layout(); // its own turn is still to come
+    compute_layout.call(this);
   };
   views._after_resize = function () {
     if (this.canvas_view) later(this, false);
