@@ -4,6 +4,7 @@ Comments, docstrings and layout do not count, nor do other methods, the plots, t
 """
 
 import ast
+import threading
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from workbench.studies.digests import digest
 PACKAGE = Path(__file__).parents[1]
 _EVERY_CELL = ("data.loading", "evaluation.evaluate", "studies.notebook")
 _COMPUTING = ("geometry", "data", "features", "nn", "inspection", "methods", "evaluation")
+_parsing = threading.Lock()  # in Python 3.11, ast.parse can fail if two threads are inside it
 
 
 def code_version(method: str | None, package: Path = PACKAGE) -> str:
@@ -27,7 +29,8 @@ def code_version(method: str | None, package: Path = PACKAGE) -> str:
         name = waiting.pop()
         path = package / f"{name.replace('.', '/')}.py"
         if name not in found and path.is_file():
-            found[name], imports = _parsed(path.read_bytes())
+            with _parsing:
+                found[name], imports = _parsed(path.read_bytes())
             waiting += imports
     return digest(found)[:16]
 
