@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import panel as pn
 import pytest
 from bokeh.document import Document
 from bokeh.models import ColumnDataSource
@@ -20,7 +19,7 @@ class Figure:
 
     @property
     def text(self):
-        return self.view[3].object
+        return self.view[3].object.text
 
     def set(self, **values):
         """Set controls by a word of their label, and return the bold numbers of the read-out."""
@@ -45,7 +44,7 @@ class Figure:
 def test_every_control_acts_and_none_breaks_the_figure(number):
     figure = Figure(number)
     root = figure.view.get_root(Document())
-    assert "Simulated data" in figure.view[-1].object
+    assert "Simulated data" in figure.view[-1].object.text
 
     def state():
         return figure.text, [repr(source.data) for source in root.select({"type": ColumnDataSource})]
@@ -68,8 +67,8 @@ def test_a_figure_takes_unnamed_channels_and_keeps_class_names_as_text(number):
     few = shared_trials()[:40].pick(["C3", "C4"]).crop(0, 3)
     trials = wb.Trials(few.X, np.where(few.y == "left_hand", "<i>a", "b"), sfreq=few.sfreq)
     figure = Figure(number, lesson_trials(trials))
-    assert "<i>" not in "".join(pane.object for pane in figure.view.select(pn.pane.HTML))
-    assert "Simulated" not in figure.view[-1].object
+    assert "<i>" not in figure.text
+    assert "Simulated" not in figure.view[-1].object.text
 
 
 def test_rhythms_fade_opposite_the_hand_and_only_after_the_cue():
@@ -116,6 +115,8 @@ def test_f_peaks_in_the_planted_cell():
     tiny, early = figure.set(Band=(25, 26), Window=(2, 2.25))[0], figure.set(Band=(22, 29), Window=(-1, 0))[0]
     assert planted > usual > tiny
     assert early < 1.5
+    on_the_map = wb.f_map(wb.split(shared_trials(person=4))[0], bands=[(24, 26)], windows=[(1, 2)], n_permutations=0)
+    assert figure.set(Band=(24, 26), Window=(1, 2))[0] == pytest.approx(on_the_map.data.item(), abs=0.01)
 
 
 def test_turning_the_bimap_helps_and_only_a_high_floor_hurts():

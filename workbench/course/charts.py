@@ -27,7 +27,7 @@ def points(
     xy: np.ndarray, groups: Any, title: str, axes: Sequence[str], about: Trials | None = None, square: bool = False
 ) -> Any:
     """A point for each row of `xy`, coloured by its group. A `square` plot has one scale on both axes."""
-    classes = {"class": ("trial", np.asarray(groups))}
+    classes: dict[str, Any] = {"class": ("trial", np.asarray(groups))}
     data = labelled(xy[:, 1], "y", axes[1], {"trial": range(len(xy))}, x=("trial", xy[:, 0]), **classes)
     data["x"].attrs["long_name"] = axes[0]
     drawn = _drawn(Finding(title, "", data, [View("points", x="x", by="class")]), about)

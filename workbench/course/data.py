@@ -19,7 +19,14 @@ from workbench.features.windows import Window
 
 HANDS = ["left_hand", "right_hand"]
 CAP = ["Fz", "FC3", "FCz", "FC4", "C5", "C3", "Cz", "C4", "C6", "CP3", "CPz", "CP4"]
-_SMALL = {"classes": HANDS, "n_trials": 80, "n_runs": 4, "n_channels": len(CAP), "sfreq": 128, "tmin": -2}
+_SMALL: dict[str, Any] = {
+    "classes": HANDS,
+    "n_trials": 80,
+    "n_runs": 4,
+    "n_channels": len(CAP),
+    "sfreq": 128,
+    "tmin": -2,
+}
 _CLEAR_PHYSIONET_SUBJECT = 7
 
 

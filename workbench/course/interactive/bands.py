@@ -5,12 +5,13 @@ import panel as pn
 from bokeh.models import Range1d
 from scipy import signal
 
-from workbench.course.data import covariances, shared_trials
+from workbench.course.data import shared_trials
 from workbench.course.interactive import parts
 from workbench.course.measures import f_statistic
 from workbench.data.trials import Trials
 from workbench.evaluation.protocols import split
 from workbench.features.banks import Band
+from workbench.features.covariances import CovariancePlan, band_covariances
 from workbench.features.filters import design_filter, gains
 from workbench.features.windows import IMAGERY, Window
 from workbench.geometry.tangent import mean_and_tangents
@@ -18,7 +19,8 @@ from workbench.inspection.f_statistics import f_map
 from workbench.plots.live import FMap
 from workbench.plots.theme import NEUTRAL, PALETTE
 
-_FILTER, _SHORTEST, _BURST = "butterworth-4", 0.25, 0.5
+_FILTER = "butterworth-2"  # that of `f_map`, so that a clicked cell reads the same
+_SHORTEST, _BURST = 0.25, 0.5
 
 
 def bands_figure(trials: Trials | None = None) -> pn.Column:
@@ -59,7 +61,8 @@ def bands_figure(trials: Trials | None = None) -> pn.Column:
         passed = np.abs(signal.sosfilt(design_filter((low, high), train.sfreq, _FILTER), tone))
         envelope.data = {"x": times, "y": passed}
         delay = np.average(times, weights=passed**2) - _BURST / 2
-        f = f_statistic(mean_and_tangents(covariances(train, (low, high), (start, stop)))[1], train.y)
+        matrices = band_covariances(train, CovariancePlan([(low, high)], [(start, stop)], _FILTER))[:, 0, 0]
+        f = f_statistic(mean_and_tangents(matrices)[1], train.y)
         return (
             f"<p>In {low:g}-{high:g} Hz from {start:g} to {stop:g} s, <b>F = {f:.2f}</b>; near 1 means no separation. "
             f"Each variance rests on about 2BT = <b>{2 * (high - low) * (stop - start):.3g}</b> independent "

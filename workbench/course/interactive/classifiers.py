@@ -51,10 +51,10 @@ def classifiers_figure(trials: Trials | None = None) -> pn.Column:
         rules = [_bisector(power, is_first), _bisector(np.log(power), is_first)]
         rules.append((logistic.coef_[0], logistic.intercept_[0]))
         lines = [_line(*rules[0], np.exp(reach)), *(np.exp(_line(*rule, reach / 3).clip(-9, 9)) for rule in rules[1:])]
-        for (points, boundaries), scaled in zip(layers, (np.asarray, _log_where_positive), strict=True):
-            points.data = dict(zip("xy", scaled(power.T), strict=True)) | {"colour": parts.colours_of(train)}
+        for (points, boundaries), in_logs in zip(layers, (False, True), strict=True):
+            points.data = _columns(power.T, in_logs) | {"colour": parts.colours_of(train)}
             for boundary, line in zip(boundaries, lines, strict=True):
-                boundary.data = dict(zip("xy", scaled(line), strict=True))
+                boundary.data = _columns(line, in_logs)
         inputs = (held_out, np.log(held_out), np.log(held_out))
         scores = [np.mean((x @ weights + bias > 0) == truth) for x, (weights, bias) in zip(inputs, rules, strict=True)]
         keys = [f'<b style="color:{colour}">━━</b> {name}' for name, colour in _RULES.items()]
@@ -81,5 +81,6 @@ def _line(weights: np.ndarray, bias: float, reach: float) -> np.ndarray:
     return (-bias * weights / length**2)[:, None] + np.outer(along, reach * np.sinh(_BETWEEN) / 20)
 
 
-def _log_where_positive(values: np.ndarray) -> np.ndarray:
-    return np.log(np.where(values > 0, values, np.nan))
+def _columns(powers: np.ndarray, in_logs: bool) -> dict[str, np.ndarray]:
+    x, y = np.log(np.where(powers > 0, powers, np.nan)) if in_logs else powers
+    return {"x": x, "y": y}

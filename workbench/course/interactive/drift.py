@@ -1,6 +1,7 @@
 """Lesson 7: a later recording drifts across the decision boundary, and re-centring brings it back."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import panel as pn
@@ -36,7 +37,7 @@ def drift_figure(trials: Trials | None = None) -> pn.Column:
     plane = parts.chart("Earlier (hollow) and later trials", "Across the decision boundary", "Along the drift")
     plane.add_layout(Span(location=0, dimension="height", line_color=NEUTRAL, line_dash="dashed"))
     hollow, filled = parts.dots(plane, fill_alpha=0, line_alpha=0.5), parts.dots(plane, size=7)
-    narrow = {"width": 250, "sizing_mode": "fixed"}
+    narrow: dict[str, Any] = {"width": 250, "sizing_mode": "fixed"}
     scores = parts.chart("Later accuracy", "Re-centring", "Accuracy (%)", y_range=Range1d(0, 102), **narrow)
     gaps = parts.chart("Discrepancy", "Re-centring", "Squared MMD", **narrow)
     gaps.y_range.start = 0

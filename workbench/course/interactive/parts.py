@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColorBar, ColumnDataSource, Legend
+from bokeh.models import ColorBar, ColumnDataSource, Div, Legend
 from bokeh.plotting import figure
 
 from workbench.data.trials import Trials
@@ -149,9 +149,11 @@ class Explorer:
 
     def refresh(self, *_: Any) -> None:
         """Match the plots and the read-out to the controls."""
-        self._readout.object = self._draw()
+        self._readout.object.text = self._draw()
         pn.io.push_notebook(self.view)  # a notebook is not told of changes to Bokeh's own models
 
 
-def _text(html: str) -> pn.pane.HTML:
-    return pn.pane.HTML(html, sizing_mode="stretch_width", margin=(2, 10), stylesheets=[_TEXT], disable_math=True)
+def _text(html: str) -> pn.pane.Bokeh:
+    # Panel's own HTML pane links its styles from a CDN again whenever its text changes in a notebook.
+    words = Div(text=html, sizing_mode="stretch_width", margin=(4, 10), stylesheets=[_TEXT], disable_math=True)
+    return pn.pane.Bokeh(words, sizing_mode="stretch_width")
