@@ -39,7 +39,7 @@ def measure(trials: wb.Trials, epochs: int, file: Path) -> pd.DataFrame:
     return scores.pivot(index="variant", columns="subject", values="accuracy").loc[list(VARIANTS)]
 
 
-def main(epochs: int = 6, file: Path = Path("results/rmetnet_ablation.csv")) -> None:
+def main(epochs: int = 4, file: Path = Path("results/rmetnet_ablation.csv")) -> None:
     """Print each person's accuracy, the mean, and Wilcoxon's p against the variant with neither part."""
     folder = os.environ.get("WORKBENCH_TEST_DATA")
     files = sorted(Path(folder, "graz-2b").glob("sub-*_ses-[345]_epo.fif")) if folder else []
@@ -53,6 +53,6 @@ def main(epochs: int = 6, file: Path = Path("results/rmetnet_ablation.csv")) -> 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--epochs", type=int, default=6)
+    parser.add_argument("--epochs", type=int, default=4)
     parser.add_argument("--file", type=Path, default=Path("results/rmetnet_ablation.csv"))
     main(**vars(parser.parse_args()))
