@@ -11,7 +11,18 @@ import panel as pn
 from workbench.app.jobs import Jobs, warnings_so_far
 from workbench.app.state import progress_text
 from workbench.app.steps import Step
-from workbench.app.widgets import Text, download, grid, grid_styles, heading, paragraph, stack, static, table_html
+from workbench.app.widgets import (
+    Text,
+    download,
+    figure_pane,
+    grid,
+    grid_styles,
+    heading,
+    paragraph,
+    stack,
+    static,
+    table_html,
+)
 from workbench.errors import WorkbenchError
 from workbench.files import spreadsheet_csv
 from workbench.inspection.finding import Finding
@@ -27,10 +38,6 @@ _FADING = """
 .busy ~ :nth-child(n + 3) { opacity: 0.2; pointer-events: none; transition: opacity 0s 0.15s; }
 @keyframes pulse { from { opacity: 0; } }
 """
-
-
-def _pane(figure: Any) -> Any:
-    return pn.pane.Bokeh(figure, margin=0, sizing_mode="stretch_width")
 
 
 class Card:
@@ -61,7 +68,7 @@ class Card:
         self.value: Any = None
         self.message, self._caveats, self._job = "", "", jobs.new()
         self._asked: Any = None
-        self._own = [] if figure is None else [_pane(figure)]
+        self._own = [] if figure is None else [figure_pane(figure)]
         if figure is not None:  # on a tall screen it takes a share of the spare height
             figure.stylesheets = [f":host {{ height: calc({figure.height}px + var(--wb-spare, 0px)) !important; }}"]
         self._heading, self._lead, self._footer = Text(heading(title)), Text(), Text()
@@ -156,7 +163,7 @@ class Card:
         key: str = "",
     ) -> None:
         """Show `figures`, by default the card's own, and how to read them. `lead` and `key` are HTML around them."""
-        body = self._own if figures is None else [*map(_pane, figures)]
+        body = self._own if figures is None else [*map(figure_pane, figures)]
         self._settle(step, value, heading(self.title, about), body)
         self._lead.set(lead)
         self._caveats = " ".join(notes)

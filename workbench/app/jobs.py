@@ -178,12 +178,12 @@ def _catch_warnings() -> None:
     if getattr(show, "__module__", None) == __name__:
         return
 
-    def route(message: Any, category: type[Warning], *where: Any) -> None:
+    def route(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
         request = _request.get(None)
         if request is not None and issubclass(category, WorkbenchWarning):
             request.warnings.append(str(message))
         else:
-            show(message, category, *where)
+            show(message, category, *where, **more)
 
     warnings.showwarning = route
     warnings.simplefilter("always", WorkbenchWarning)

@@ -102,7 +102,7 @@ class MarkerForm:
             self._origin.title,
             found.format,
             f"{len(found.channels)} channels",
-            found.rate and f"{found.rate:g} Hz",
+            f"{found.rate:g} Hz" if found.rate else "",
         ]
         how = "Give each marker that is a cue the name of its class, and leave the others empty." * bool(found.markers)
         asked = [question for name, question in found.unknown.items() if name != "events" or not found.markers]

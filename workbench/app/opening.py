@@ -1,6 +1,6 @@
 """From the sidebar's choice to one person's trials, split before anything is explored."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -123,6 +123,8 @@ def open_data(origin: Origin, train_sessions: tuple[str, ...]) -> Data:
 
 def _catalogue(name: str) -> Description:
     """The people and classes of a dataset. `describe` would load a person to count the trials."""
+    subjects: Sequence[int]
+    classes: Sequence[str]
     if name == SIMULATED:
         subjects, classes = range(1, N_PEOPLE + 1), CLASSES
     elif name in PUBLIC:

@@ -7,7 +7,7 @@ import pandas as pd
 import panel as pn
 
 from workbench.app.jobs import Jobs, tell
-from workbench.app.widgets import Field, Text, button, row, stack
+from workbench.app.widgets import Field, Text, button, figure_pane, row, stack
 from workbench.evaluation.replay import Replay
 from workbench.plots.live import ReplayCourse
 from workbench.plots.theme import class_colours
@@ -25,7 +25,7 @@ class Player:
         self.play_button = button("Play", lambda: self.pause() if self._job.busy else self.play())
         self.slider = Field(pn.widgets.FloatSlider, "Time (s)", self._scrub, end=1, step=0.25, format="0.0")
         self.bars = Text()
-        figure = pn.pane.Bokeh(self.course.figure, margin=0, sizing_mode="stretch_width")
+        figure = figure_pane(self.course.figure)
         columns = {"display": "grid", "grid-template-columns": "minmax(0, 1fr) 250px"}
         controls = row(self.play_button, self.slider.view, gap=18)
         self.view = stack(stack(figure, self.bars, gap=18, styles=columns), controls, card=True, visible=False)

@@ -17,8 +17,15 @@ from workbench.methods.registry import describe_methods
 from workbench.progress import Progress
 
 # What was chosen about one recording and means nothing for another.
-_ABOUT_A_SOURCE = {"options": {}, "train_sessions": (), "people": (), "channel": "", "pair": (), "trial": None}
-_ABOUT_A_SOURCE |= {"window": None, "band": None, "frequency_range": None, "power_band": None}
+_ABOUT_A_SOURCE: dict[str, Any] = {
+    "options": {},
+    "train_sessions": (),
+    "people": (),
+    "channel": "",
+    "pair": (),
+    "trial": None,
+}
+_ABOUT_A_SOURCE |= dict.fromkeys(("window", "band", "frequency_range", "power_band"))
 _MOVES_TRIALS = {
     "subjects",
     "sessions",

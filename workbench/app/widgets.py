@@ -83,6 +83,16 @@ class Text(pn.pane.HTML):
         """Show other HTML."""
         self.param.update(object=html, visible=bool(html))
 
+    def _update(self, ref: str, model: Any) -> None:
+        # Panel would send the style sheets again too, and in a notebook as links to a CDN.
+        properties = self._get_properties(model.document)
+        model.update(**{name: value for name, value in properties.items() if name != "stylesheets"})
+
+
+def figure_pane(figure: Any) -> Any:
+    """A Bokeh figure that fills its width."""
+    return pn.pane.Bokeh(figure, margin=0, sizing_mode="stretch_width")
+
 
 def widget(kind: type, label: str = "", *looks: str, **options: Any) -> Any:
     """A Panel widget in the dashboard's style. `looks` are classes of `controls.css`."""
@@ -199,7 +209,7 @@ def box(label: str, on_change: Callable[[str], Any] | None, placeholder: str = "
 
 def blame(error: WorkbenchError | None, fields: Mapping[str, Field]) -> bool:
     """Put an error beside the control of the parameter at fault. Return whether there is one."""
-    if error is None or error.parameter not in fields:
+    if error is None or error.parameter is None or error.parameter not in fields:
         return False
     fields[error.parameter].complain(error)
     return True

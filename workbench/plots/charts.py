@@ -49,7 +49,9 @@ def bars(panel: Panel) -> hv.Overlay:
                 marks.append(hv.Segments(whiskers).opts(color=colour, line_width=thickness))
         for name, level in view.lines.items():
             if isinstance(level, str):
-                marks.append(_dashed(hv.Segments((left, rows[level], left + width, rows[level]), label=name)))
+                ends = (left, rows[level], left + width, rows[level])
+                marks.append(hv.Segments(ends).opts(color="white", line_width=2))  # grey alone is lost on a bar
+                marks.append(_dashed(hv.Segments(ends, label=name)))
     marks += _levels(panel, -0.6, len(names) - 0.4)
     return _overlay(panel, layers + marks).opts(**category_ticks(names))
 

@@ -49,7 +49,8 @@ class DataPage(Page):
         self.power_card = self.card("Band power", controls=views["power_band"])
         self.quality_card = self.card("Quality measures", height=240, keeps_title=True)
         self.problems, self.remedies = stack(card=True, gap=6), dict[str, Any]()
-        self._job, self._checked = self.state.jobs.new(), None
+        self._job = self.state.jobs.new()
+        self._checked: Data | None = None
         cards = (self.spectra_card, self.course_card, self.power_card, self.quality_card)
         return [self.problems, grid(self.trial_card.view, self.r2_card.view, least=430), *(card.view for card in cards)]
 

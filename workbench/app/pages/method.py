@@ -11,7 +11,7 @@ from workbench.app.pages.base import Page
 from workbench.app.run_view import RunView
 from workbench.app.runs import Recipe
 from workbench.app.values import frozen
-from workbench.app.widgets import Choice, Field, Text, blame, button, grid, paragraph, row, stack
+from workbench.app.widgets import Choice, Field, Text, blame, button, figure_pane, grid, paragraph, row, stack
 from workbench.errors import WorkbenchError
 from workbench.inspection.embedding import EMBEDDINGS
 from workbench.methods.registry import method_class
@@ -45,7 +45,7 @@ class MethodPage(Page):
         self.train_button = button("Train", self._train, primary=True)
         self.cancel_button = button("Cancel", state.cancel_training)
         self._status, self.curve = Text(margin=(6, 4, 0, 4)), LossCurve(200)
-        self._curve_pane = pn.pane.Bokeh(self.curve.figure, margin=0, sizing_mode="stretch_width", visible=False)
+        self._curve_pane = stack(figure_pane(self.curve.figure), visible=False)
         actions = row(self.train_button, self.cancel_button, button("Reset", self._reset), self._status)
         top = stack(self.picker.view, self._summary, styles={"display": "grid", "grid-template-columns": "260px 1fr"})
 

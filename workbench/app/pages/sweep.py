@@ -49,7 +49,8 @@ class SweepPage(Page):
         )
         self.adopt_button = button("Use the best setting on the Method page", self._adopt)
         self.result, self._status = self.card("Sweep", height=340), Text(margin=(6, 4, 0, 4))
-        self._job, self._swept = self.state.jobs.new(), None
+        self._job = self.state.jobs.new()
+        self._swept: Any = None  # the key of the sweep that is running or on show
         self._show_running(False)
         fields = [self.picker, self.names[0], self.values[0], self.names[1], self.values[1]]
         form = stack(
