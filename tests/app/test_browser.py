@@ -225,7 +225,7 @@ def test_the_level_and_every_page_on_physionet_subject_7(browser_tab, url, physi
     assert walk(tab) > 0.9
 
 
-def test_uploading_a_gdf_file_mapping_its_markers_and_scoring_it(browser_tab, url, recordings):
+def test_uploading_a_gdf_file_mapping_its_markers_and_scoring_it(browser_tab, url, recordings, physionet):
     tab = enter(browser_tab(), url + "?page=data")
     tab.get_by_label("Upload").set_input_files({"name": "large.edf", "mimeType": "", "buffer": bytes(6 * 2**20)})
     see(tab, "over the limit of 5 MB")
@@ -242,6 +242,8 @@ def test_uploading_a_gdf_file_mapping_its_markers_and_scoring_it(browser_tab, ur
     stranger.get_by_label("Password").fill(PASSWORD)
     press(stranger, "Open")
     see(stranger, "There is no 'graz-left-right.gdf' among your uploads")
+    stranger.get_by_label("Upload").set_input_files(physionet / "S007" / "S007R04.edf")  # over one piece of 2 MB
+    see(stranger, "64 channels at 160 Hz")
 
 
 def test_panel_serve_runs_the_entry_script(browser_tab, tmp_path):

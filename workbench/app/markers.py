@@ -72,7 +72,8 @@ class MarkerForm:
         self._complain(None)
         if changes.get("events_file") != self._options().get("events_file"):
             events = {}  # its markers replace these
-        return self.state.set_options(**changes, events=events or None, classes=None)
+        mapping = {"events": events or None, "classes": None} if self.markers else {}  # a failed reading lists none
+        return self.state.set_options(**changes, **mapping)
 
     def _options(self) -> dict[str, Any]:
         """Those in force, with paths as they were typed."""

@@ -16,7 +16,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#9
 _CLASS_COLOURS = dict(zip(("left_hand", "right_hand", "feet", "tongue", "hands"), PALETTE, strict=False))
 NEUTRAL = "#7F8791"  # readable on light and dark pages
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
-WIDTH, HEIGHT, SCALP = 560, 330, 230
+WIDTH, HEIGHT, SCALP = 480, 330, 200  # two plots or three heads fit JupyterLab on a screen 1366 wide
 COLOUR_BAR = {
     "width": 10,
     "padding": 4,
@@ -32,14 +32,15 @@ COLOUR_BAR = {
 @cache
 def use_bokeh() -> None:
     """Make HoloViews draw with Bokeh. A notebook gets the scripts inline, so that figures show offline."""
-    if "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
+    shell = sys.modules["IPython"].get_ipython() if {"ipykernel", "IPython"} <= sys.modules.keys() else None
+    if shell is not None:
         import panel as pn
 
         inline = os.environ.get("BOKEH_RESOURCES", "inline") == "inline"
         hv.extension("bokeh", inline=inline, logo=False)
         pn.config.inline = inline
         # HoloViews' own display links Panel's styles from a CDN; Panel's display inlines them.
-        sys.modules["IPython"].get_ipython().display_formatter.mimebundle_formatter.for_type(
+        shell.display_formatter.mimebundle_formatter.for_type(
             hv.core.Dimensioned, lambda plot: pn.pane.HoloViews(plot, linked_axes=False)._repr_mimebundle_()
         )
     else:
