@@ -1,6 +1,7 @@
 """Work off the page's thread, where a newer request supersedes an older one and a stale answer is never delivered."""
 
 import asyncio
+import atexit
 import contextlib
 import logging
 import queue
@@ -19,7 +20,8 @@ from workbench.errors import WorkbenchError, WorkbenchWarning
 from workbench.progress import Cancelled, Progress, observe
 
 Callback = Callable[[], None]
-_PROGRESS_SECONDS = 0.3
+_PROGRESS_SECONDS, _EXIT_SECONDS = 0.3, 10
+_THREAD, _exiting = "workbench job", threading.Event()
 _log = logging.getLogger(__name__)
 
 
@@ -46,6 +48,16 @@ def tell(callback: Callback) -> None:
 def warnings_so_far() -> list[str]:
     """From inside a job: the library's warnings since it began."""
     return list(dict.fromkeys(_request.get().warnings))
+
+
+@atexit.register
+def _stop_all() -> None:
+    """A thread that is inside torch when Python exits aborts the process, so give each a moment to stop."""
+    _exiting.set()
+    deadline = time.monotonic() + _EXIT_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == _THREAD:
+            thread.join(max(0, deadline - time.monotonic()))
 
 
 class Jobs:
@@ -127,7 +139,7 @@ class Job:
             self._newest = self._next = _Request(self, work, done, failed, progressed)
             if not self._has_thread:
                 self._has_thread = True
-                threading.Thread(target=self._serve, name="workbench job", daemon=True).start()
+                threading.Thread(target=self._serve, name=_THREAD, daemon=True).start()
 
     def cancel(self) -> None:
         """Drop the request. Its work stops when it next reports progress."""
@@ -160,7 +172,7 @@ class Job:
 
         _request.set(request)
         try:
-            with observe(listen, request.cancel):
+            with observe(cancel=_exiting), observe(listen, request.cancel):
                 answer = request.done, request.work()
         except Cancelled:
             return
