@@ -21,7 +21,7 @@ from playwright.sync_api import sync_playwright
 TABS, CHANGES = 10, 200
 _SERVE = "from workbench.app.server import serve; serve(port=0, open_browser=False)"
 _HELPERS = """
-const below = (model) => [model, ...(model.children ?? []).flatMap(below)];
+const below = (model) => [model, ...(Array.isArray(model.children) ? model.children.flatMap(below) : [])];
 window.models = () => (window.Bokeh?.documents?.[0]?.roots() ?? []).flatMap(below);
 window.control = (title) => models().find((model) => model.title === title);
 window.headed = (about) => models().filter((model) => model.text?.includes?.(about)).length;
