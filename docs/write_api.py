@@ -49,7 +49,7 @@ def markdown(docstring: str) -> str:
 
 def entry(name: str, thing: Any) -> str:
     shows_call = name.startswith("wb.") and not (inspect.isclass(thing) and issubclass(thing, Exception))
-    parts = [f"### {name}", *[f"`{call(name, thing)}`"] * (shows_call or inspect.isfunction(thing))]
+    parts = [f"### {name}", f"`{call(name, thing)}`" if shows_call or inspect.isfunction(thing) else ""]
     parts.append(markdown(inspect.cleandoc(thing.__doc__ or "")))
     members = []
     for member, value in vars(thing).items() if inspect.isclass(thing) else ():
