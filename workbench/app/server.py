@@ -14,6 +14,7 @@ from typing import Any
 
 import panel as pn
 from bokeh.settings import settings as bokeh_settings
+from threadpoolctl import threadpool_limits
 from tornado.ioloop import IOLoop
 
 from workbench.app.dashboard import Dashboard
@@ -70,7 +71,9 @@ def serve(
         print(f"The dashboard is at {url} (Ctrl-C stops it)", flush=True)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-        server.io_loop.start()
+        # The kernels spread over the cores themselves; BLAS threads on top of them doubled the time of a redraw.
+        with threadpool_limits(1, "blas"):
+            server.io_loop.start()
     finally:
         warmer.close()
         server.unlisten()
