@@ -243,7 +243,7 @@ def test_uploading_a_gdf_file_mapping_its_markers_and_scoring_it(browser_tab, ur
     press(stranger, "Open")
     see(stranger, "There is no 'graz-left-right.gdf' among your uploads")
     stranger.get_by_label("Upload").set_input_files(physionet / "S007" / "S007R04.edf")  # over one piece of 2 MB
-    see(stranger, "64 channels at 160 Hz")
+    see(stranger, "Marker T1")
 
 
 def test_panel_serve_runs_the_entry_script(browser_tab, tmp_path):

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from panel.io import unlocked
-from panel.io.state import set_curdoc
+from panel.io.state import set_curdoc, state
 
 from workbench.errors import WorkbenchError, WorkbenchWarning
 from workbench.progress import Cancelled, Progress, observe
@@ -107,6 +107,11 @@ class Jobs:
     def _run_waiting(self, document: Any = None) -> None:
         # All that one answer changes reaches the browser as one message, so no half-drawn mixture is ever seen.
         with set_curdoc(document), unlocked():
+            session = document and document.session_context.session
+            if session and session.connection_count and not state.loaded:
+                # The browser is building the page, and could be sent a change before the part that it changes.
+                document.add_timeout_callback(lambda: self._run_waiting(document), 50)
+                return
             while not self._waiting.empty():
                 self._waiting.get()()
 
