@@ -41,7 +41,6 @@ class StockDFBRTS(DFBRTSNet):
         super().__init__(n_bands, n_terms, n_classes, dropout, leaky, centre_weight)
         self.mix, self.mix_norm = nn.Conv2d(1, MIXTURES, (n_bands, 1)), nn.BatchNorm2d(MIXTURES)
         self.project, self.project_norm = nn.Conv2d(MIXTURES, FEATURES, (1, n_terms)), nn.BatchNorm2d(FEATURES)
-        self.dropout = nn.Dropout(dropout)
 
     def stages(self, *inputs: Tensor) -> Iterator[tuple[str, Tensor]]:
         mixtures = self.dropout(self.mix_norm(self.mix(inputs[0][:, None])))

@@ -14,7 +14,8 @@ from workbench.features.banks import multiscale_bank
 from workbench.features.covariances import band_covariances
 from workbench.inspection.f_statistics import PARENT_BANK
 from workbench.methods.dmfbtsm import lying_inside, merge_neighbours
-from workbench.nn.dfbrts import DFBRTSNet, QuickDropout
+from workbench.nn.band_mixing import mix_and_drop
+from workbench.nn.dfbrts import DFBRTSNet
 
 TRIALS = toy_trials(sessions=2, sfreq=200.0, effect=0.5)
 TRAIN, TEST = TRIALS[:40], TRIALS[40:]
@@ -33,13 +34,16 @@ def test_dfbrts_network_is_the_papers_table():
     torch.testing.assert_close(ours.eval()(features), stock.eval()(features))
 
 
-def test_quick_dropout_drops_its_share_and_keeps_the_mean():
+def test_fused_dropout_is_dropout_with_its_gradients():
     torch.manual_seed(0)
-    layer, ones = QuickDropout(0.4), torch.ones(301, 333)
-    dropped = layer(ones)
-    assert ((dropped == 0).float().mean(), dropped.mean()) == pytest.approx((0.4, 1), abs=0.01)
-    assert not torch.equal(dropped, layer(ones))
-    assert torch.equal(layer.eval()(ones), ones)
+    features, upstream = torch.randn(51, 3, 333).double(), torch.randn(51, 5, 333).double()
+    weight, shift = torch.randn(5, 3).double().requires_grad_(), torch.randn(5).double().requires_grad_()
+    fused = mix_and_drop(features, weight, shift, 0.375)
+    plain = (weight @ features + shift[:, None]) * (fused != 0) / 0.625
+    assert (fused == 0).double().mean() == pytest.approx(0.375, abs=0.01)
+    assert not torch.equal(fused, mix_and_drop(features, weight, shift, 0.375))
+    torch.testing.assert_close(fused, plain)
+    torch.testing.assert_close(*(torch.autograd.grad(out, [weight, shift], upstream) for out in (fused, plain)))
 
 
 @pytest.mark.parametrize(

@@ -2,27 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
+from workbench.nn.band_mixing import band_moments, mix_and_drop
 from workbench.nn.network import Network
 
 MIXTURES, FEATURES = 16, 32
 _CENTRE_RATE = 0.5  # Wen et al. 2016
 _NORM_MOMENTUM = 0.1  # torch's default
-
-
-class QuickDropout(nn.Dropout):
-    """Dropout that spends 16 random bits on a unit. On a CPU, torch's own draws took half of the training time."""
-
-    def forward(self, input: Tensor) -> Tensor:
-        if not self.training or not self.p or input.device.type != "cpu":
-            return super().forward(input)
-        bits = np.random.PCG64(int(torch.randint(2**62, ()))).random_raw(-(-input.numel() // 4)).view(np.uint16)
-        dropped = round(self.p * 2**16)
-        mask = (bits[: input.numel()] >= dropped) * np.float32(2**16 / (2**16 - dropped))
-        return input * torch.from_numpy(mask).view(input.shape)
 
 
 class DFBRTSNet(Network):
@@ -41,7 +29,7 @@ class DFBRTSNet(Network):
         self.dense = nn.Linear(FEATURES, FEATURES)
         self.dense_norm = nn.BatchNorm1d(FEATURES)
         self.classify = nn.Linear(FEATURES, n_classes)
-        self.dropout: nn.Module = QuickDropout(dropout)
+        self.dropout = nn.Dropout(dropout)
         self.activation = nn.LeakyReLU() if leaky else nn.ReLU()
         self.centre_weight = centre_weight
         self.register_buffer("centres", torch.zeros(n_classes, FEATURES))
@@ -49,26 +37,25 @@ class DFBRTSNet(Network):
     def stages(self, *inputs: Tensor) -> Iterator[tuple[str, Tensor]]:
         mixtures = self._normalised_mixtures(inputs[0])
         yield "cfc", mixtures
-        projected = self.project_norm(self.activation(self.project(self.dropout(mixtures).flatten(1))))
+        projected = self.project_norm(self.activation(self.project(mixtures.flatten(1))))
         yield "convolution", projected
         features = self.dense_norm(self.activation(self.dense(self.dropout(projected))))
         yield "dense", features
         yield "scores", self.classify(features)
 
     def _normalised_mixtures(self, features: Tensor) -> Tensor:
-        """`mix_norm(mix(features))` as one product: a mixture's moments follow from those of the bands."""
+        """`dropout(mix_norm(mix(features)))` as one product: a mixture's moments follow from those of the bands."""
         weight, bias, norm = self.mix.weight, self.mix.bias, self.mix_norm
         running_mean, running_variance = norm.get_buffer("running_mean"), norm.get_buffer("running_var")
         mean, variance = running_mean, running_variance
         if self.training:
-            count, centre = len(features) * features.shape[2], features.mean(dim=(0, 2))
-            covariance = torch.bmm(features, features.mT).sum(0) / count - centre.outer(centre)
+            count, (centre, covariance) = len(features) * features.shape[2], band_moments(features)
             mean, variance = weight @ centre + bias, (weight @ covariance * weight).sum(1).clamp(min=0)
             running_mean.lerp_(mean.detach(), _NORM_MOMENTUM)
             running_variance.lerp_(variance.detach() * count / (count - 1), _NORM_MOMENTUM)
         scale = norm.weight * torch.rsqrt(variance + norm.eps)
-        folded = (scale[:, None] * weight).expand(len(features), -1, -1).contiguous()
-        return torch.bmm(folded, features).add_((norm.bias + scale * (bias - mean))[:, None])
+        folded, shift = scale[:, None] * weight, norm.bias + scale * (bias - mean)
+        return mix_and_drop(features, folded, shift, self.dropout.p * self.training)
 
     def loss(self, inputs: Sequence[Tensor], labels: Tensor) -> tuple[Tensor, Tensor, dict[str, Tensor]]:
         """Cross-entropy plus the centre loss, both as means over the batch; moves the centres too."""
