@@ -79,12 +79,13 @@ def test_dfbrts_findings_point_to_the_rhythm():
     assert "40 of these 40 trials trained" in repr(model.inspect(TRAIN)["cfc_mutual_information"])
 
 
-def test_dfbrts_warns_of_strong_mains_inside_its_bands(recwarn):
+@pytest.mark.parametrize(("name", "parameter"), [("dfbrts", "frequency_range"), ("crgnet", "band")])
+def test_strong_mains_inside_the_bands_gets_a_warning(name, parameter, recwarn):
     humming = TRAIN.replace(X=TRAIN.X + 80 * np.sin(2 * np.pi * 50 * TRAIN.times))
-    wb.DFBRTS(max_epochs=1, frequency_range=(4, 40)).fit(humming)
+    wb.method(name, max_epochs=1, **{parameter: (4, 40)}).fit(humming)
     assert not recwarn
     with pytest.warns(wb.WorkbenchWarning, match="notch=50"):
-        wb.DFBRTS(max_epochs=1).fit(humming)
+        wb.method(name, max_epochs=1).fit(humming)
 
 
 def test_fourteen_adjacent_bands_give_the_papers_largest_bank():

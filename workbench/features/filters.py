@@ -6,8 +6,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
-from workbench.errors import WorkbenchError, check_option
-from workbench.features.banks import STOP_MARGIN, Band
+from workbench.data.mains import strong_mains
+from workbench.data.trials import Trials
+from workbench.errors import WorkbenchError, check_option, warn
+from workbench.features.banks import STOP_MARGIN, Band, span_label
 
 FILTERS = ("chebyshev", "butterworth-2", "butterworth-4")
 
@@ -43,3 +45,14 @@ def band_pass(X: np.ndarray, band: Band, sfreq: float, kind: str = "butterworth-
 def gains(bands: Sequence[Band], sfreq: float, kind: str, frequencies: np.ndarray) -> np.ndarray:
     """Amplitude gain of each band's filter at `frequencies`, shape (bands, frequencies)."""
     return np.abs([signal.sosfreqz(design_filter(band, sfreq, kind), frequencies, fs=sfreq)[1] for band in bands])
+
+
+def warn_of_mains(method: str, bands: Sequence[Band], trials: Trials) -> None:
+    """Warn if the trials hold strong mains inside one of the bands that `method` uses."""
+    if max(high for _, high in bands) < 48 or (mains := strong_mains(trials)) is None:
+        return
+    if exposed := [band for band in bands if band[0] - 1 <= mains <= band[1] + 1]:
+        warn(
+            f"Strong {mains:g} Hz mains lies inside {method}'s band {span_label(exposed[0])} Hz and may swamp "
+            f"the EEG; load with notch={mains:g}, or keep the bands below {mains - 5:g} Hz."
+        )

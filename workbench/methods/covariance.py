@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from workbench.data.mains import strong_mains
 from workbench.data.trials import Trials
-from workbench.errors import warn
-from workbench.features.banks import span_label
 from workbench.features.covariances import CovariancePlan, band_covariances
+from workbench.features.filters import warn_of_mains
 from workbench.features.recentring import ADAPTATIONS, band_means, recentre_online, recentre_sessions
 from workbench.geometry.tangent import riemann_mean
 from workbench.inspection.drift import reference_path_finding, session_distances_finding
@@ -64,7 +62,7 @@ class CovarianceDecoder(Decoder):
     def _fit(self, trials: Trials, codes: np.ndarray) -> None:
         self.plan_ = self._plan(trials)
         self.settings_ |= {"bands": self.plan_.bands, "windows": self.plan_.windows, "filter": self.plan_.filter}
-        self._warn_of_mains(trials)
+        warn_of_mains(self.name, self.plan_.bands, trials)
         self._fit_covariances(self._training_covariances(trials), codes, trials)
 
     def _training_covariances(self, trials: Trials) -> np.ndarray:
@@ -92,15 +90,6 @@ class CovarianceDecoder(Decoder):
 
     def _features(self, trials: Trials, stage: str) -> np.ndarray:
         return self._covariance_features(self._covariances(trials), stage)
-
-    def _warn_of_mains(self, trials: Trials) -> None:
-        if max(high for _, high in self.plan_.bands) < 48 or (mains := strong_mains(trials)) is None:
-            return
-        if exposed := [band for band in self.plan_.bands if band[0] - 1 <= mains <= band[1] + 1]:
-            warn(
-                f"Strong {mains:g} Hz mains lies inside {self.name}'s band {span_label(exposed[0])} Hz and may swamp "
-                f"the EEG; load with notch={mains:g}, or keep the bands below {mains - 5:g} Hz."
-            )
 
     def _activation_patterns(self, trials: Trials) -> np.ndarray:
         return decoder_patterns(trials, self.plan_, self.predict_proba(trials))

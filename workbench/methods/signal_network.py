@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.data.trials import Trials
 from workbench.features.banks import Band, as_span
-from workbench.features.filters import band_pass
+from workbench.features.filters import band_pass, warn_of_mains
 from workbench.features.windows import IMAGERY, Window, resolve_window
 from workbench.methods.controls import WINDOW
 from workbench.methods.network import NetworkDecoder
@@ -68,6 +68,7 @@ class SignalNetworkDecoder(NetworkDecoder, OpaqueDecoder):
         if not self._fine_tuning:
             self.window_ = resolve_window(self.window, trials, self.default_window)
             self.band_ = None if self.band is None else as_span("band", self.band)
+        warn_of_mains(self.name, [self.band_ or (0, trials.sfreq / 2)], trials)
         signals = self._cut(trials)
         spread = np.sqrt(np.einsum("nct,nct->c", signals, signals) / signals[:, 0].size)
         self.scale_ = np.maximum(spread, _FLAT * spread.max() or 1.0)

@@ -11,10 +11,12 @@ from bokeh.models import NoOverlap
 from workbench.inspection.finding import Finding
 from workbench.plots.dispatch import common_height, draw, panels
 from workbench.plots.live import Heads
+from workbench.plots.validation import keep_validation_per_thread
 
 _HEIGHT, _HEAD, _HEADS_IN_A_ROW = 280, 200, 4
 # HoloViews numbers its options in a global table without a lock.
 HOLOVIEWS = threading.RLock()
+keep_validation_per_thread()
 
 
 def bare_figures(finding: Finding, height: int = _HEIGHT) -> list[Any]:

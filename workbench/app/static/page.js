@@ -26,11 +26,17 @@ function switchTheme() {
 
   views.invalidate_layout = function () {
     if (!this.is_managed && !this._layout_computed) return invalidate_layout.call(this);
-    this.canvas_view || this.child_views.length ? later(this, true) : this.update_layout();
+    this.layout || this.canvas_view || this.child_views.length ? later(this, true) : this.update_layout();
   };
-  const holdsNewPlot = (view) => (view.canvas_view ? !view.layout : view.layoutable_views.some(holdsNewPlot));
+  // A plot has come, or a box has lost its last one, and the turn to update the layout is still to come.
+  function isStale(view) {
+    if (view.canvas_view) return !view.layout;
+    let lost = false;
+    view.layout?.children?.foreach?.((_, child) => (lost ||= !child.layout));
+    return lost || view.layoutable_views.some(isStale);
+  }
   views.compute_layout = function () {
-    if (!this.is_managed && holdsNewPlot(this)) this.update_layout(); // its own turn is still to come
+    if (!this.is_managed && isStale(this)) this.update_layout();
     compute_layout.call(this);
   };
   views._after_resize = function () {
