@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 from bokeh.document import Document
 from bokeh.models import NoOverlap
+from holoviews.plotting.bokeh import BokehRenderer
 
 from workbench.inspection.finding import Finding
 from workbench.plots.dispatch import common_height, draw, panels
@@ -34,6 +35,7 @@ def bare_figures(finding: Finding, height: int = _HEIGHT) -> list[Any]:
         for title, panel in sisters:
             with HOLOVIEWS:
                 drawn = draw(panel, title, (), height, responsive=True)
-                figures.append(hv.renderer("bokeh").get_plot(drawn, Document()).state)
+                # Bokeh's renderer would also restyle `curdoc()`, which on this thread may be anyone's page.
+                figures.append(super(BokehRenderer, hv.renderer("bokeh")).get_plot(drawn, Document()).state)
             figures[-1].xaxis.major_label_policy = NoOverlap()  # the width is only known in the browser
     return figures
