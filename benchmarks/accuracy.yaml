@@ -1,6 +1,7 @@
 # The study behind the manual's accuracy page. It needs the real recordings:
 #   export WORKBENCH_TEST_DATA=FOLDER MNE_DATA=FOLDER/mne_data
 #   workbench batch benchmarks/accuracy.yaml
+version: 1
 name: Accuracy on real recordings
 description: >
   The five papers' methods, two baselines and the adaptive decoder, with default settings and one seed. The four

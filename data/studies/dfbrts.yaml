@@ -1,3 +1,4 @@
+version: 1
 name: DFBRTS
 paper: "Enhancing Motor Imagery Decoding in Brain-Computer Interfaces using Riemann Tangent Space Mapping and Cross Frequency Coupling."
 description: >

@@ -1,3 +1,4 @@
+version: 1
 name: DMFBTSM
 paper: "A New Subject-Specific Discriminative and Multi-Scale Filter Bank Tangent Space Mapping Method for Recognition of Multiclass Motor Imagery."
 description: >

@@ -1,4 +1,5 @@
 # A first study, which needs no download: workbench batch example
+version: 1
 name: Example
 description: Three decoders on eight simulated people, trained on one session and tested on the next.
 

@@ -1,3 +1,4 @@
+version: 1
 name: LGL-BCI
 paper: "LGL-BCI: A Lightweight Geometric Learning Framework for Motor Imagery-Based Brain-Computer Interfaces."
 description: >

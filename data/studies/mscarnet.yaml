@@ -1,3 +1,4 @@
+version: 1
 name: MSCARNet
 paper: "Multi-Scale Convolutional Attention and Riemannian Geometry Network for EEG-Based Motor Imagery Classification."
 description: >

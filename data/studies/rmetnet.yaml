@@ -1,3 +1,4 @@
+version: 1
 name: RMETNet
 paper: "RMETNet: A cross-subject motor imagery EEG signal classification model based on TSLANet and riemannian geometry features."
 description: >

@@ -173,3 +173,9 @@ def test_a_dry_run_downloads_nothing(tmp_path, monkeypatch):
     outcome = wb.run_study(write_study(tmp_path, data="bci-iv-2a", methods="mdm"), tmp_path / "out", dry_run=True)
     assert len(outcome.planned) == 9
     assert "downloads 18 files" in outcome.notes[0]
+
+
+def test_a_study_file_of_a_newer_format_asks_for_an_upgrade(tmp_path):
+    assert planned(write_study(tmp_path, version=1, methods=["mdm"]))
+    with pytest.raises(wb.WorkbenchError, match=r"format version 2.*upgrade"):
+        read_study(write_study(tmp_path, version=2, novelty=True))

@@ -71,7 +71,7 @@ class Adaptive(TangentDecoder):
 
     @property
     def stages(self) -> tuple[str, ...]:
-        return (*super().stages, "scores")
+        return (*super().stages, "evidence")
 
     def fine_tune(self, X: Any, y: Any = None) -> Self:
         """Personalise the fitted decoder, in place, with labelled trials of every class; a few of each will do.
@@ -116,8 +116,9 @@ class Adaptive(TangentDecoder):
         return head
 
     def _covariance_features(self, covariances: np.ndarray, stage: str) -> np.ndarray:
-        if stage == "scores":
-            return self._head.scores(self.tangent_(covariances))
+        if stage == "evidence":  # what each band adds to each class's score
+            features = self.tangent_(covariances)
+            return np.einsum("nbwt,kbwt->nbk", features, self._head.weights.reshape(-1, *features.shape[1:]))
         return super()._covariance_features(covariances, stage)
 
     @finding("f_statistics")

@@ -29,7 +29,8 @@ from workbench.studies.yaml_text import read_yaml
 
 _INHERITED = ("data", "methods", "protocols", "seeds", "notebook", "parameters", "findings", "reference")
 _EXPERIMENT = ("name", "description", "quoted", *_INHERITED)
-_STUDY = (*_EXPERIMENT, "experiments", "paper", "plugins", "test", "threads", "timeout")
+_STUDY = (*_EXPERIMENT, "experiments", "paper", "plugins", "test", "threads", "timeout", "version")
+FORMAT_VERSION = 1
 _TIMEOUT = 6 * 3600
 
 
@@ -83,6 +84,7 @@ def read_study(name: str | os.PathLike[str], max_epochs: int | None = None) -> S
     path = find_study(name)
     document = read_yaml(path)
     with within(path.name):
+        _check_version(document)  # first, as a newer file may hold keys unknown here
         given = mapping("The study", document, _STUDY)
         names = entries("plugins", given["plugins"]) if "plugins" in given else []
         files = [path.parent / expanded("plugins", name) for name in names]
@@ -116,6 +118,17 @@ def read_study(name: str | os.PathLike[str], max_epochs: int | None = None) -> S
             test,
             threads,
             given.get("timeout", _TIMEOUT),
+        )
+
+
+def _check_version(document: Any) -> None:
+    keys = {str(key).strip().lower(): value for key, value in document.items()} if isinstance(document, dict) else {}
+    check_number("version", version := keys.get("version", 1), 1, integer=True)
+    if version > FORMAT_VERSION:
+        raise WorkbenchError(
+            f"It has format version {version}, newer than this release reads ({FORMAT_VERSION}); "
+            "upgrade riemann-workbench.",
+            "version",
         )
 
 
