@@ -1,6 +1,6 @@
-"""What a decoder remembers of its training signal: how far it ranged, and a sketch of each trial.
+"""How far a decoder's training signal ranged, by which it tells when other trials are unlike it.
 
-Both come from a few seconds of spectrum, so they cost little and do not depend on offsets, drift or mains.
+That comes from a few seconds of spectrum, so it costs little and does not depend on offsets, drift or mains.
 """
 
 from collections.abc import Sequence
@@ -23,12 +23,10 @@ _NOTHING = 1e-30
 _OTHER_GAIN, _DEAD, _WILD, _OTHER_REFERENCE, _LOST_DIRECTION, _OTHER_FILTER = np.log10([15, 30, 50, 3, 1000, 15])
 _SILENT = 4  # orders of magnitude under the strongest channel, below which amplitudes are all alike
 _LEAST = -12  # log10 of microvolts; anything less is rounding
-_SKETCH_CYCLES = tuple(range(10, 26))
-_ALIKE, _DISTINCT = 3, 12  # differing bits of 64; unrelated trials differ in 32
 
 
 @lru_cache(maxsize=16)
-def _waves(length: int, cycles: tuple[int, ...]) -> np.ndarray:
+def tapered_waves(length: int, cycles: tuple[int, ...]) -> np.ndarray:
     """Hann-tapered cosines and sines, shape (length, 2 x cycles)."""
     turns = 2 * np.pi * np.arange(length) / length
     phases = np.outer(turns, cycles)
@@ -60,7 +58,9 @@ class _Measures:
         def spectra(band: tuple[int, int]) -> np.ndarray:
             cycles = np.flatnonzero((frequencies >= band[0]) & (frequencies <= band[1]))
             with serial_blas:
-                return (seconds @ _waves(length, tuple(cycles[cycles > 1]))).reshape(len(some), n_channels, count, -1)
+                return (seconds @ tapered_waves(length, tuple(cycles[cycles > 1]))).reshape(
+                    len(some), n_channels, count, -1
+                )
 
         def amplitude(parts: np.ndarray) -> np.ndarray:
             return np.median(np.log10(np.square(parts).sum(axis=-1) + _NOTHING), axis=-1) / 2
@@ -187,31 +187,3 @@ def _often(flags: np.ndarray) -> np.ndarray:
 
 def _are(names: np.ndarray) -> str:
     return f"the channel {listing(names)} is" if len(names) == 1 else f"the channels {listing(names)} are"
-
-
-def sketches(trials: Trials) -> np.ndarray:
-    """64 bits a trial that survive a notch, resampling and rounding: signs in the spectrum of its middle second."""
-    length = min(trials.shape[2], round(trials.sfreq))
-    if length < 2 * _SKETCH_CYCLES[-1] + 2:
-        return np.zeros(len(trials), dtype="<u8")
-    start = (trials.shape[2] - length) // 2
-    mixtures = np.sin(np.outer([1.0, 2.3], np.arange(1, trials.shape[1] + 1) ** 2))
-    mixed = mixtures @ trials.X[:, :, start : start + length]
-    signs = np.diff(mixed) @ _waves(length - 1, _SKETCH_CYCLES) > 0
-    return np.packbits(signs.reshape(len(trials), 64), axis=1).view("<u8")[:, 0]
-
-
-def telling_sketches(trials: Trials) -> np.ndarray:
-    """The sketches that tell their trial from its neighbours. A flat trial or a time-locked artifact gives none."""
-    own = sketches(trials)
-    apart = [_differing_bits(own, np.roll(own, shift)) > _DISTINCT for shift in (-2, -1, 1, 2) if shift % len(own)]
-    return own[np.all([own > 0, *apart], axis=0)]
-
-
-def recognised(trials: Trials, known: np.ndarray) -> np.ndarray:
-    """Whether each trial has one of the sketches `known`."""
-    return np.array([(_differing_bits(known, one) <= _ALIKE).any() for one in sketches(trials)], dtype=bool)
-
-
-def _differing_bits(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(first ^ second)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from workbench.data.channels import position_of
-from workbench.data.envelope import recognised
 from workbench.data.labels import matched
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError, listing
@@ -19,7 +18,8 @@ from workbench.live.marks import Mark
 from workbench.live.source import Source
 from workbench.live.watch import Watch, runs_of
 from workbench.methods.core.rest.timing import REACTION, is_rest, usual_duration
-from workbench.methods.core.stream import Decision, Lesson
+from workbench.methods.core.seen import are_seen
+from workbench.methods.core.stream import Answered, Decision, Lesson
 
 _SETTLING_SECONDS = 1.0  # that the filters ring after a fault
 _TRIALS_BETWEEN_REST_LESSONS = 4
@@ -38,7 +38,7 @@ class Trial:
     heard: float  # the cue's time on the stream's own clock, which leaves out NaN
     answer: Decision | None = None
     outcome: str | None = None  # "right", "wrong" or "rejected"; or why it is not scored
-    window: Any = None  # what the stream answered from
+    window: Answered | None = None
 
     @property
     def is_scored(self) -> bool:
@@ -178,7 +178,7 @@ class Feedback:
         for trial in self._open:
             left = trial.start + self.stream.decision_time * self._source.sfreq - self._end
             if -1e-6 <= left < math.ceil(self._step) - 1e-6:
-                trial.answer, trial.window = decision, getattr(self.stream._view, "_answered", None)
+                trial.answer, trial.window = decision, self.stream._view.answered
 
     def _conclude(self, final: bool) -> None:
         """A label is used once its imagery is over, so that it cannot flatter the feedback on its own trial."""
@@ -219,7 +219,7 @@ class Feedback:
         return Trials(samples[None], None, sfreq, names, layout.tmin).pick(layout.ch_names)
 
     def _check_unseen(self, cut: Trials | None) -> None:
-        if cut is not None and SEEN not in self.notes and recognised(cut, self.stream.model.training_sketches_).any():
+        if cut is not None and SEEN not in self.notes and are_seen(self.stream.model, cut).any():
             self._note(SEEN)
 
     def _note(self, note: str) -> None:
@@ -229,14 +229,13 @@ class Feedback:
     def _learn(self, trial: Trial, cut: Trials | None) -> None:
         model = self.stream.model
         if self._takes_labels:
+            # Later decisions have taken its place. The trial, cut at its cue, is recognised however short it is.
+            self.stream._view.answered = trial.window and replace(trial.window, signal=cut or trial.window.signal)
             try:
-                self.stream._view._answered = trial.window  # later decisions have taken its place
                 self.stream.learn(trial.label)
             except WorkbenchError:
                 self._takes_labels = False
                 self.notes.append(f"{model.name} does not learn from labels; only its rest state does.")
-        if self._takes_labels and cut is not None:  # so that it can warn when it is scored on this very recording
-            model._count_as_training(cut)
         model.simulated_ = model.simulated_ or self._source.simulated
         self._unlearned += 1
         if self._unlearned >= _TRIALS_BETWEEN_REST_LESSONS or model.rest_ is None:

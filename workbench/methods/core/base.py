@@ -17,7 +17,7 @@ from sklearn.utils.multiclass import type_of_target
 from workbench.data.coercion import Layout, as_trials, check_usable, is_bare_array, own_labels
 from workbench.data.datasets.physionet import gaze_caveat
 from workbench.data.doubts import doubts_about, is_vouched, preparation_doubts, recentring_doubts, vouched
-from workbench.data.envelope import Envelope, recognised, telling_sketches
+from workbench.data.envelope import Envelope
 from workbench.data.labels import check_labels, matched, matched_to, mismatch, paired
 from workbench.data.loading.replica import load_like
 from workbench.data.quality.order import order_caveats, person_orders
@@ -32,6 +32,7 @@ from workbench.methods.core.findings import Findings, finding
 from workbench.methods.core.parameters import document
 from workbench.methods.core.rest.sources import with_rest
 from workbench.methods.core.rest.state import DWELL, FALSE_PER_MINUTE, RestState
+from workbench.methods.core.seen import are_seen, remember_trials, short_digests, telling_sketches
 from workbench.methods.core.stream import SignalView, Stream, StreamView
 
 NO_TEST_DATA, UNKNOWN_USE = "none", "unknown"
@@ -84,6 +85,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
     envelope_: Envelope | None = None
     rest_: RestState | None = None
     training_sketches_: np.ndarray = np.empty(0, "<u8")
+    streamed_sketches_: np.ndarray = np.empty((0, 2), "<u8")
     label_aliases_: Mapping[Any, Any] = MappingProxyType({})
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -456,16 +458,15 @@ class Decoder(ClassifierMixin, BaseEstimator):
         Parameters
         ----------
         trials : Trials
-            They are recognised by their samples, also after another notch or resampling.
+            They are recognised by their samples, also after another notch or resampling. A trial counts too if it
+            shares 2 s with a window that a stream has learned from.
 
         Returns
         -------
         int
             A number of trials.
         """
-        trials = self.conform(trials)
-        same = np.isin(short_digests(trials), self.training_digests_)
-        return int((same | recognised(trials, self.training_sketches_)).sum())
+        return int(are_seen(self, self.conform(trials)).sum())
 
     def caveats(self, trials: Trials) -> tuple[str, ...]:
         """What must be said beside anything that this decoder makes of `trials`.
@@ -553,14 +554,9 @@ class Decoder(ClassifierMixin, BaseEstimator):
             warn(doubt)
         if self.rest_ is not None:
             warn("The rest state was learned before this fine-tuning; learn it again with model.with_rest(...).")
-        self._count_as_training(trials)
+        remember_trials(self, trials)
         self.layout_ = replace(self.layout_, recipe=trials.recipe or self.layout_.recipe)
         self.envelope_ = Envelope.of(trials)
-
-    def _count_as_training(self, trials: Trials) -> None:
-        self.simulated_ = self.simulated_ or trials.simulated
-        self.training_digests_ = np.union1d(self.training_digests_, short_digests(trials))
-        self.training_sketches_ = np.union1d(self.training_sketches_, telling_sketches(trials))
 
     def _fit(self, trials: Trials, codes: np.ndarray) -> None:
         """Learn from checked trials, whose labels are `classes_[codes]`."""
@@ -616,8 +612,3 @@ def use_sentence(decoder: str, use: str) -> str:
     if use == UNKNOWN_USE:
         return f"{decoder} has steps from outside the workbench, so whether it adapts to the test trials is unknown."
     return f"{decoder} uses {use}."
-
-
-def short_digests(trials: Trials) -> np.ndarray:
-    """A 64-bit hash of each trial, by which a decoder recognises those it was trained on."""
-    return np.frombuffer(b"".join(trials.digests()), dtype="<u8")[::2].copy()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from workbench.data.trials import Trials
-from workbench.errors import WorkbenchError, counted
+from workbench.errors import WorkbenchError, counted, warn
 from workbench.features.covariances import CovariancePlan, add_ridge, band_covariances
 from workbench.features.filters import design_filter, warn_of_mains
 from workbench.features.guarded_reference import GuardedReference, Guide
@@ -23,7 +23,8 @@ from workbench.methods.core.base import Decoder
 from workbench.methods.core.controls import Control
 from workbench.methods.core.findings import finding
 from workbench.methods.core.focused_ridge import FocusedRidge
-from workbench.methods.core.stream import Recent, StreamView, cannot_learn, check_causal
+from workbench.methods.core.seen import UNRECOGNISABLE, can_recognise, least_window, remember_trials, remember_window
+from workbench.methods.core.stream import Answered, Recent, StreamView, cannot_learn, check_causal
 
 TEST_DATA_USE = {"online": "past unlabelled test trials", "session": "the whole unlabelled test session"}
 
@@ -190,7 +191,8 @@ class _CovarianceView(StreamView):
         self._offset: np.ndarray | None = None
         self._unlearned = 0
         self._learner: Callable[[np.ndarray, int], None] | None = None
-        self._answered: tuple[np.ndarray, Trials | None] | None = None
+        self._unfiltered = Recent((len(model.layout_.ch_names),), max(self.length, least_window(sfreq)))
+        self._unwarned = not can_recognise(self.length, sfreq)
 
     def extend(self, samples: np.ndarray) -> None:
         if self._offset is None:  # a trial's mean lies in the future, so the first sample stands in for it
@@ -199,6 +201,7 @@ class _CovarianceView(StreamView):
         for band, sections in enumerate(self._filters):
             filtered[band], self._states[band] = signal.sosfilt(sections, centred, zi=self._states[band])
         self._recent.extend(filtered)
+        self._unfiltered.extend(centred)
         self._unlearned += samples.shape[1]
 
     def probabilities(self) -> np.ndarray:
@@ -213,7 +216,7 @@ class _CovarianceView(StreamView):
                 self._reference.update(trial)
                 self._unlearned = 0
             trial = self._reference.recentre(trial)
-        self._answered = trial[None], None
+        self.answered = Answered(trial[None], self._unfiltered.samples.copy())
         return self.model._covariance_probabilities(trial[None])[0]
 
     def trial_probabilities(self, X: Any) -> np.ndarray:
@@ -221,23 +224,28 @@ class _CovarianceView(StreamView):
         covariances = self.model._measured(trials)
         if self._reference is not None:
             covariances = np.stack([self._reference.follow(one) for one in covariances])
-        self._answered = covariances, trials
+        self.answered = Answered(covariances, trials)
         return self.model._covariance_probabilities(covariances)
 
     def learn(self, codes: np.ndarray) -> None:
         model = self.model
         self._learner = self._learner or model._learner()
-        if self._answered is None:
+        if self.answered is None:
             raise WorkbenchError("No answer is waiting for its label; call predict or push before each learn.")
-        covariances, trials = self._answered
+        covariances, seen = self.answered.inputs, self.answered.signal
         if len(codes) != len(covariances):
             raise WorkbenchError(
                 f"The last answer was for {counted(len(covariances), 'trial')}; give as many labels, not {len(codes)}."
             )
-        self._answered = None
+        self.answered = None
         for one, code in zip(covariances, codes, strict=True):
             self._learner(one, code)
         if self._reference is not None:
             model.prior_ = self._reference.mean
-        if trials is not None:
-            model._count_as_training(trials)
+        if isinstance(seen, Trials):
+            remember_trials(model, seen)
+            return
+        remember_window(model, seen)
+        if self._unwarned:
+            self._unwarned = False
+            warn(UNRECOGNISABLE)

@@ -88,12 +88,21 @@ def check_causal(adaptation: str) -> None:
         )
 
 
+@dataclass(frozen=True)
+class Answered:
+    """What a stream's last answer was made from: the decoder's `inputs`, and the trials or samples behind them."""
+
+    inputs: np.ndarray
+    signal: Trials | np.ndarray
+
+
 class StreamView:
     """What a stream keeps for its decoder, which decides on `length` samples that end `end` seconds after a cue."""
 
     model: Any
     length: int
     end: float
+    answered: Answered | None = None  # until its label has come; only a view that can learn keeps it
 
     def extend(self, samples: np.ndarray) -> None:
         raise NotImplementedError
@@ -317,6 +326,7 @@ class Stream:
         """Learn from the true class of what was just answered, so that later answers are better.
 
         `adaptive` can do this. Only the stream's own copy changes; `stream.model.save` keeps what it has learned.
+        That signal then counts as training data; see `Decoder.count_seen`.
 
         Parameters
         ----------

@@ -18,6 +18,7 @@ from workbench.methods.core.rest.learning import MARGIN, MOST_WINDOWS, Passage, 
 from workbench.methods.core.rest.recordings import Stretch, marker_notes, stretches_around, whole_recordings
 from workbench.methods.core.rest.state import HOP, Windows, check_aims
 from workbench.methods.core.rest.timing import NONE, check_duration, is_rest, usual_duration
+from workbench.methods.core.seen import remember_trials
 from workbench.progress import reported
 
 _APART = (
@@ -54,7 +55,7 @@ def with_rest(
         warn(note)
     model.rest_ = replace(state, notes=(*state.notes, *notes))
     for trials in used:
-        model._count_as_training(model.conform(trials))
+        remember_trials(model, model.conform(trials))
     return model
 
 
