@@ -90,16 +90,12 @@ def erd_curves_finding(
 
     Parameters
     ----------
-    source : Trials, mne.Epochs or Recordings
-        The time before the cue is read from the trials' source; failing that, the trials must hold it.
-    channels : names, positions from 0, "motor" or "frontal", optional
-        By default C3 and C4.
+    source, channels
+        As in `erd_map_finding`.
     band : (low, high), optional
         In Hz, by default 8-13. Its edges are blurred by 2 Hz.
-    baseline : (start, stop), optional
-        Seconds after the cue, 0.5 or more long. By default -2 to 0, or as much as lies between the trials.
-    tmax : float, optional
-        Where the signal ends, by default with the trials. A later end shows the rebound after imagery.
+    baseline, tmax
+        As in `erd_map_finding`.
 
     Returns
     -------
