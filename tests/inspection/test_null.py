@@ -2,6 +2,7 @@ import json
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 
@@ -139,6 +140,29 @@ def test_guessing_each_persons_commoner_class_is_not_beyond_luck():
     assert guessed.null.beyond is False
     np.testing.assert_allclose(guessed.data["shuffled"], guessed.data)
     assert confusion_finding(truth, truth, people=people).null.beyond
+
+
+def test_each_method_of_a_comparison_is_tested_and_seeds_add_no_evidence():
+    truth, people = np.repeat(list("abab"), [40, 10, 10, 40]), np.repeat(["1", "2"], 50)
+    commoner = np.repeat(list("ab"), 50)
+    lucky = np.where(np.arange(100) % 25 == 0, truth, np.tile(list("ab"), 50))
+
+    def confusion(answers, seeds=1):
+        rows = {"subject": people, "trial": np.arange(100), "true": truth}
+        each = [pd.DataFrame(rows | {"method": name, "predicted": said}) for name, said in answers.items()]
+        predictions = pd.concat(each * seeds, ignore_index=True)
+        summary = predictions.groupby(["method", "subject"], sort=False).size().rename("accuracy").reset_index()
+        summary = summary.assign(protocol="cross-run", test_data_use="none", simulated=False, n_seeds=seeds)
+        return wb.studies.Comparison("Toy", summary, lambda: predictions).confusion()
+
+    found = confusion({"right": truth, "commoner": commoner, "lucky": lucky})
+    assert (found.null.beyond, found.data["beyond"].values.tolist()) == (True, [True, False, False])
+    assert found.notes[0].endswith("methods: commoner, lucky.")
+    np.testing.assert_allclose(
+        found.data["shuffled"].sel({"method": "commoner"}), found.data.sel({"method": "commoner"})
+    )
+    once, repeated = (confusion({"lucky": lucky}, seeds).null for seeds in (1, 30))
+    assert (repeated.beyond, repeated.p_value) == (False, once.p_value)
 
 
 def test_a_band_that_only_leaks_is_named():

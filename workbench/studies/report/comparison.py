@@ -14,7 +14,7 @@ from workbench.evaluation.record import Record, record_of_scores
 from workbench.evaluation.result import Evaluation, caveats, table_html
 from workbench.evaluation.statistics import paired_tests, quartiles
 from workbench.evaluation.writing.text import MethodsText, Part, methods_text
-from workbench.inspection.confusion import confusion_finding
+from workbench.inspection.confusion import confusion_finding, methods_against_shuffles
 from workbench.inspection.finding import Finding
 from workbench.inspection.null import ALPHA
 from workbench.studies.report import comparison_figures as figures, curves
@@ -314,16 +314,18 @@ class Comparison(Tabular):
         Returns
         -------
         Finding
-            Counts of trials by method, true class and predicted class.
+            Counts of trials by method, true class and predicted class. Each method's right answers are tested
+            against labels shuffled within each person, corrected for the number of methods.
         """
-        predictions = self.read_predictions()
-        truth, predicted = (np.array(predictions[name].tolist()) for name in ("true", "predicted"))
+        predictions, methods = self.read_predictions(), list(self.accuracy.columns)
+        predictions = predictions[predictions["method"].isin(methods)]
+        truth, predicted, people = (np.array(predictions[name].tolist()) for name in ("true", "predicted", "subject"))
         classes, members = np.union1d(truth, predicted), predictions.groupby("method", sort=False).indices
         matrices = {
-            method: confusion_finding(truth[members[method]], predicted[members[method]], classes)
-            for method in self.accuracy.columns
+            method: confusion_finding(truth[own], predicted[own], classes, people=people[own])
+            for method, own in zip(methods, map(members.__getitem__, methods), strict=True)
         }
-        return figures.confusions(matrices).noting(*self.notes)
+        return figures.confusions(matrices, methods_against_shuffles(predictions, methods)).noting(*self.notes)
 
     def to_finding(self) -> Finding:
         """Accuracy by person and method.

@@ -1,6 +1,7 @@
 """The findings of a `Comparison`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from workbench.evaluation.result import HOW_TO_READ_SCORES
 from workbench.evaluation.statistics import mean_interval
 from workbench.inspection.finding import Finding, View, labelled
+from workbench.inspection.null import ALPHA, NullTest
 
 _MAX_BARS, _MAX_PANELS = 40, 5
 _INTERVAL = ("ci_low", "ci_high")
@@ -97,14 +99,31 @@ def cost(table: pd.DataFrame) -> Finding:
     )
 
 
-def confusions(matrices: Mapping[str, Finding]) -> Finding:
-    """Confusion matrices of the same classes, a panel for each method."""
+def confusions(matrices: Mapping[str, Finding], test: NullTest | None = None) -> Finding:
+    """Confusion matrices of the same classes, a panel for each method. `test` has a cell for each."""
     counts: list[Any] = [one.data.reset_coords(drop=True) for one in matrices.values()]
     data: Any = xr.concat(counts, pd.Index(list(matrices), name="method", dtype=object))
-    return Finding(
+    by_luck = np.array([one.data["shuffled"] for one in matrices.values()])
+    found = Finding(
         "Confusion",
         "Rows are what people were asked to imagine, and columns what was decoded; the diagonal is correct. "
-        "Counts add up all people, folds and seeds.",
-        data,
+        "Counts add up all people, folds and seeds. In brackets is what shuffled labels would give.",
+        data.assign_coords(shuffled=(data.dims, by_luck, {"long_name": "By chance"})),
         [View("confusion", x="predicted", y="true", panel="method")],
     )
+    return found if test is None else _tested_by_method(found, test, list(matrices))
+
+
+def _tested_by_method(found: Finding, test: NullTest, methods: list[str]) -> Finding:
+    """A matrix has no mark for the verdict, so the methods that fail are named."""
+    whose = "some method's answers" if len(methods) > 1 else "the answers"
+    found = found.tested(test.arranged(np.min), f"{whose} follow the classes", dims=())
+    if test.obstacle:
+        return found
+    failing = [method for method, p_value in zip(methods, test.p_value, strict=True) if p_value > ALPHA]
+    each = found.data.assign_coords(p_value=("method", test.p_value), beyond=("method", test.p_value <= ALPHA))
+    found = replace(found, data=each)
+    if not failing and len(methods) > 1:
+        return replace(found, how_to_read=f"{found.how_to_read} That holds for each, corrected for their number.")
+    note = f"Not beyond {test.against}, corrected for the number of methods: {', '.join(failing)}."
+    return found.noting(note) if 0 < len(failing) < len(methods) else found
