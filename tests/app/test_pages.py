@@ -1,6 +1,7 @@
 """The pages without a browser: set a control, wait, and look at what is on show."""
 
 import io
+import re
 
 import nbformat
 import numpy as np
@@ -13,8 +14,7 @@ import workbench as wb
 from tests.toy import toy_trials
 from workbench.app.dashboard import Dashboard
 from workbench.app.serving import references
-from workbench.evaluation.exploration import near_the_mean
-from workbench.inspection.f_statistics import tolerance_note
+from workbench.inspection.f_statistics import APPROXIMATE_MEAN
 from workbench.plots.dispatch import as_finding
 
 SMALL = {"subjects": [3], "classes": ["left_hand", "right_hand"], "n_trials": 40, "n_runs": 2, "n_channels": 4}
@@ -82,7 +82,10 @@ def test_the_pattern_embedding_and_preview_follow_the_band_and_the_window():
     assert dashboard.state.looks == 0
     table = pd.read_csv(io.BytesIO(page.tree_card.csv()))
     np.testing.assert_allclose(table["F"], page.tree.table.data["F"])
-    assert set(table["caveats"]) == {f"Simulated data. {tolerance_note(near_the_mean(dashboard.state.data.train))}"}
+    assert set(table["caveats"]) == {f"Simulated data. {APPROXIMATE_MEAN}"}
+    assert re.sub("<span[^>]* hidden>.*?</span>", "", html(page.view)).count("approximate Riemannian mean") == 1
+    for card in (page.map_card, page.pattern_card, page.embedding_card, page.preview_card):
+        assert APPROXIMATE_MEAN in card.csv().decode()
     assert_notebook_agrees(dashboard, "bands")
 
 

@@ -97,9 +97,8 @@ def band_embedding(
     Finding
         Two coordinates per trial.
     """
-    return embedding_finding(
-        np.hstack(_tangents(train, _plan(train, bands, window), tolerance)), train, "tangent", method
-    )
+    features = np.hstack(_tangents(train, _plan(train, bands, window), tolerance))
+    return embedding_finding(features, train, "tangent", method).noting(tolerance_note(tolerance))
 
 
 @one_blas_thread()
@@ -129,7 +128,7 @@ def linear_preview(
     evidence, folds = _cross_validated(train, _plan(train, bands, window), tolerance)
     predicted, scores, predictions = np.array(train.classes)[evidence.argmax(axis=1)], [], []
     facts = {"protocol": PREVIEW, "optimistic": False, "test_data_use": NO_TEST_DATA, "simulated": train.simulated}
-    facts["caveat"], orders = gaze_caveat(train), fold_orders(train, folds)
+    facts["caveat"], orders = f"{tolerance_note(tolerance)} {gaze_caveat(train)}".strip(), fold_orders(train, folds)
     for fold in folds:
         place = {"method": LINEAR_PREVIEW, "subject": fold.subject, "fold": fold.name}
         truth, answers = train.y[fold.test], predicted[fold.test]
@@ -163,7 +162,7 @@ def band_patterns(train: Trials, band: Band, window: Window | None = None, *, to
     power, scores = channel_power(band_covariances(train, plan)), _cross_validated(train, plan, tolerance)[0]
     patterns, test = activation_patterns(power, scores), pattern_test(power, scores, Shuffles(train))
     found = patterns_finding(patterns, np.array(train.classes), plan.bands, train.ch_names, test)
-    return noting_leaks(found, train, plan.filter).about(train)
+    return noting_leaks(found, train, plan.filter).about(train).noting(tolerance_note(tolerance))
 
 
 def near_the_mean(train: Trials) -> float:

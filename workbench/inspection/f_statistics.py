@@ -28,6 +28,7 @@ F_METRICS = ("riemann", "euclid", "tangent")
 _VALUES_AT_ONCE = 2**23
 _SLIDING_WINDOWS = [(start / 2, start / 2 + 1) for start in range(-2, 7)]
 CLASSES_DIFFER = "the classes differ"
+APPROXIMATE_MEAN = "For speed, this uses an approximate Riemannian mean."
 _CORRECTED = "p-values come from shuffling labels within sessions, and are corrected for looking at every"
 
 
@@ -57,8 +58,8 @@ def squared_distances(covariances: np.ndarray, metric: str, tolerance: float = T
 
 
 def tolerance_note(tolerance: float) -> str:
-    """What to say of an F from a tangent space that is only near the mean, if anything."""
-    return "For speed, F uses an approximate Riemannian mean." if tolerance > TOLERANCE else ""
+    """What to say of a result from a tangent space that is only near the mean, if anything."""
+    return APPROXIMATE_MEAN if tolerance > TOLERANCE else ""
 
 
 def _squared_euclidean(vectors: np.ndarray) -> np.ndarray:

@@ -11,7 +11,19 @@ from workbench.app.pages.base import Page
 from workbench.app.parts.cards import MENDING, Card
 from workbench.app.parts.figure_files import by_fold
 from workbench.app.parts.several_windows import SeveralWindows, dragged_window
-from workbench.app.parts.widgets import Choice, Field, blame, button, class_key, grid, row, score_html, stack
+from workbench.app.parts.widgets import (
+    Choice,
+    Field,
+    Text,
+    blame,
+    button,
+    class_key,
+    grid,
+    paragraph,
+    row,
+    score_html,
+    stack,
+)
 from workbench.app.state import progress_text
 from workbench.app.steps import MEMO, Step, call
 from workbench.data.limits import MAX_DFB_LEVEL
@@ -30,7 +42,7 @@ from workbench.features.banks import DFB_RANGE, Band, below_nyquist, dichotomous
 from workbench.features.windows import Window, resolve_window
 from workbench.geometry.threads import parallel_map
 from workbench.inspection.embedding import EMBEDDINGS
-from workbench.inspection.f_statistics import f_map
+from workbench.inspection.f_statistics import APPROXIMATE_MEAN, f_map
 from workbench.inspection.finding import Finding
 from workbench.inspection.signals import trial_finding
 from workbench.plots import live
@@ -40,6 +52,7 @@ from workbench.plots.scalp import can_place
 
 _HEIGHT, _STEP = 200, 0.1
 _RANGES = [(4, 40), (6, 30)]
+_APPROXIMATE = "For speed, the tree, F map, pattern, embedding and quick preview use an approximate Riemannian mean."
 _TREE = "Each row halves the bands above it; brighter separates the classes better. Click a band to use it."
 _MAP = "Bright cells are where and when the classes differ. Click one, or drag sideways to set the window."
 _PATTERN = (
@@ -80,19 +93,21 @@ class BandsPage(Page):
         self.map = live.FMap(_HEIGHT, lambda band, window: update(band=band, window=window), self._choose_window)
         self.points = live.Embedding(_HEIGHT + 25, lambda trial: update(trial=trial))
         self.heads, self.folds = live.Heads(_HEIGHT + 40), live.FoldScores(_HEIGHT - 65)
-        self.tree_card = self.card("Filter bank tree", figure=self.tree.figure)
-        self.map_card = self.card("F map", figure=self.map.figure)
-        self.pattern_card = self.card("Scalp pattern", figure=self.heads.figure)
-        self.embedding_card = self.card("Embedding", figure=self.points.figure)
-        self.preview_card = self.card("Quick linear preview", figure=self.folds.figure)
+        card = partial(self.card, said_by_page=[APPROXIMATE_MEAN])
+        self.tree_card = card("Filter bank tree", figure=self.tree.figure)
+        self.map_card = card("F map", figure=self.map.figure)
+        self.pattern_card = card("Scalp pattern", figure=self.heads.figure)
+        self.embedding_card = card("Embedding", figure=self.points.figure)
+        self.preview_card = card("Quick linear preview", figure=self.folds.figure)
         self.trial_card = self.card("Trial")
         self.train_button = button("Train DFBRTS on this tree and window", self._train, primary=True)
         self.preview_card.view.append(row(self.train_button))
         self.several = SeveralWindows(self.state, self.card)
         self._jobs = {name: self.state.jobs.new() for name in ("quick", "map", "neighbours")}
         self._asked: dict[str, Any] = {}
+        controls = grid(*(field.view for field in self.fields.values()), least=150, gap=20)
         return [
-            stack(grid(*(field.view for field in self.fields.values()), least=150, gap=20), card=True),
+            stack(controls, Text(paragraph(_APPROXIMATE, "soft")), gap=4, card=True),
             grid(self.tree_card.view, self.map_card.view, least=400),
             grid(self.pattern_card.view, self.embedding_card.view, self.preview_card.view, least=300),
             self.trial_card.view,

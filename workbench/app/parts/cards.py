@@ -45,7 +45,8 @@ _FADING = """
 class Card:
     """Give `show` a step, or draw on a `figure` of your own between `wait` and `fill`.
 
-    A finding's title replaces `title`, unless the card `keeps_title`.
+    A finding's title replaces `title`, unless the card `keeps_title`. The caveats in `said_by_page` go only into the
+    exports, since the page says them once for several cards.
 
     Attributes
     ----------
@@ -63,9 +64,10 @@ class Card:
         height: int = 280,
         least: int = 400,
         keeps_title: bool = False,
+        said_by_page: Sequence[str] = (),
     ) -> None:
         self.title, self.name, self._height = title, re.sub(r"\W+", "_", title.lower()).strip("_"), height
-        self._keeps_title = keeps_title
+        self._keeps_title, self._said_by_page = keeps_title, said_by_page
         self.step: Step | None = None
         self.value: Any = None
         self.message, self._caveats, self._job = "", "", jobs.new()
@@ -174,7 +176,11 @@ class Card:
         self._settle(step, value, heading(self.title, about), body)
         self._lead.set(lead)
         self._caveats = " ".join(notes)
-        caveats = f' <span class="warning caveat">{escape(self._caveats)}</span>'
+        shown = " ".join(note for note in notes if note not in self._said_by_page)
+        caveats = f' <span class="warning caveat">{escape(shown)}</span>'
+        caveats += "".join(  # the PNG takes its caveats from here
+            f'<span class="caveat" hidden>{escape(note)}</span>' for note in notes if note in self._said_by_page
+        )
         self._footer.set(f'{key}<p class="soft">{escape(reading)}{caveats}</p>')
         self._png.visible = bool(body)
         source = (printed or value) if body else None
