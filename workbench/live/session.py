@@ -11,9 +11,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from workbench.data.markers import marker_name, matching, standard_events
-from workbench.errors import WorkbenchError, check_number, listing, warn
+from workbench.errors import WorkbenchError, check_number, warn
 from workbench.inspection.finding import SIMULATED
+from workbench.live.conducting import check_protocol, conduct
+from workbench.live.cues import class_of, cued_classes
 from workbench.live.electrodes import electrode_states
 from workbench.live.feedback import Feedback
 from workbench.live.graz import Graz
@@ -23,7 +24,6 @@ from workbench.live.report import Report, with_feedback
 from workbench.live.source import Chunk, Source, check_source
 from workbench.live.starting import BASELINE_SECONDS, Start
 from workbench.live.watch import Watch
-from workbench.methods.core.rest.timing import is_rest
 from workbench.methods.core.stream import Decision, Recent
 from workbench.methods.ours.prior import SHARED_HEAD
 from workbench.methods.registry import method
@@ -32,7 +32,6 @@ HANDS = ("left_hand", "right_hand")
 _KEPT_SECONDS = 16
 _CHECKED_SECONDS = 2
 _PATIENCE_SECONDS = 5  # beyond the time asked for, with a stream that has stalled
-_LONGEST_BASELINE_SECONDS = 120
 
 
 class Session:
@@ -108,8 +107,7 @@ class Session:
     @property
     def cued_classes(self) -> list[str]:
         """The classes of the source's own cues, or else those that `events` names; none if they are not known."""
-        named = sorted({marker_name(name) for name in self._events.values() if not is_rest(name)})
-        return self.source.classes or (named if len(named) > 1 else [])
+        return cued_classes(self.source, self._events)
 
     @property
     def source_notes(self) -> list[str]:
@@ -229,30 +227,7 @@ class Session:
             Of the whole session so far.
         """
         self.check_protocol(protocol)
-        show, on_decision = show or (lambda _: None), on_decision or (lambda _: None)
-
-        def wait(moment: float) -> None:
-            while (left := moment - self.source.now()) > 0 and not self.source.ended:
-                for decision in self.step(min(left, 0.05)):
-                    on_decision(decision)
-
-        deadline = self.source.now() + _LONGEST_BASELINE_SECONDS
-        while (self.is_starting or not self.watch.count) and not self.source.ended:
-            self.step()
-            if self.source.now() > deadline:
-                raise WorkbenchError(f"Two minutes gave no {BASELINE_SECONDS:g} s of sound signal; mend the faults.")
-        start = self.source.now()
-        for trial in protocol.schedule().itertuples():
-            wait(start + trial.cross)
-            show("cross")
-            self.mark("cross")
-            wait(start + trial.cue)
-            show(trial.label)
-            self.cue(trial.label, seconds=protocol.imagery)
-            wait(start + trial.end)
-            show("pause")
-        wait(self.source.now() + max(protocol.pause[0], 1))
-        self.free_control()
+        conduct(self, protocol, show or (lambda _: None), on_decision or (lambda _: None))
         return self.report()
 
     def check_protocol(self, protocol: Graz) -> None:
@@ -263,21 +238,8 @@ class Session:
         protocol : Graz
             The one to be run.
         """
-        if not self.source.follows_cues:
-            raise WorkbenchError("A recording cannot follow new cues; play it with its own.", "source")
-        for label in protocol.classes:
-            self.source.show_cue(label, self.source.now(), 0)  # a simulated person knows only some
-        if not (classes := self.classes):
-            return
         needed = self.feedback.stream.decision_time if self.feedback else self._start[0].seconds if self._start else 0
-        if unknown := [name for name in protocol.classes if name not in map(str, classes)]:
-            raise WorkbenchError(f"The decoder lacks {listing(unknown)}; choose among {listing(classes)}.", "classes")
-        if protocol.imagery < needed - 1e-9:
-            raise WorkbenchError(
-                f"The decoder answers {needed:g} s after a cue, but the imagery lasts {protocol.imagery:g} s; "
-                "lengthen it.",
-                "end",
-            )
+        check_protocol(protocol, self.source, self.classes, needed)
 
     def cue(self, label: str, at: float | None = None, seconds: float | None = None) -> None:
         """Say that a cue was shown.
@@ -429,14 +391,7 @@ class Session:
 
     def _meanings(self, text: str) -> list[tuple[str, str]]:
         """The role and name of the marks that a source's marker gives."""
-        events = self._events or {name: name for name in self.source.classes}
-        if not events and (self.model is not None or self._start is not None):
-            events = standard_events([text])
-        if not events and self.model is not None:
-            recipe = self.model.layout_.recipe
-            events = {name: name for name in self.model.classes_.tolist()} | dict(self.model.label_aliases_)
-            events |= recipe.options.get("events", {}) if recipe else {}
-        label = next((marker_name(name) for marker, name in events.items() if matching(marker, [text])), None)
+        label = class_of(text, self.source, self._events, self.model, self.model is not None or self.is_starting)
         return [("marker", text)] * (label != text) + [("cue", str(label))] * (label is not None)
 
     def _marked(self, mark: Mark) -> None:
