@@ -15,7 +15,7 @@ from workbench.data.trials import Trials
 _CYCLES = tuple(range(10, 26))  # in a second
 _FEWEST_SAMPLES = 2 * _CYCLES[-1] + 2
 _ALIKE, _DISTINCT = 3, 12  # differing bits of 64; unrelated trials differ in 32
-_ALIKE_IN_TWO_SECONDS = 16  # of 128
+_ALIKE_IN_TWO_SECONDS = 10  # of 128; among millions of alignments, unrelated EEG of three channels comes within 20
 _FRACTIONS = np.arange(4) / 4  # of a sample: a trial that was resampled has its samples between the stream's
 UNRECOGNISABLE = (
     "The decoder's window is under 2 s or its rate under 52 Hz, so it may not recognise the signal that it learns from "
