@@ -116,7 +116,8 @@ def confusions(matrices: Mapping[str, Finding], test: NullTest | None = None) ->
 
 def _tested_by_method(found: Finding, test: NullTest, methods: list[str]) -> Finding:
     """A matrix has no mark for the verdict, so the methods that fail are named."""
-    whose = "some method's answers" if len(methods) > 1 else "the answers"
+    some = "any" if test.p_value.min() > ALPHA else "at least one"
+    whose = f"{some} method's answers" if len(methods) > 1 else "the answers"
     found = found.tested(test.arranged(np.min), f"{whose} follow the classes", dims=())
     if test.obstacle:
         return found
