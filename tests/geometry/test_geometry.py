@@ -17,7 +17,7 @@ from workbench.geometry import spd
 from workbench.geometry.distance import pairwise_distances, riemann_distance
 from workbench.geometry.kernels import invert_lower, whitened_eigenvalues
 from workbench.geometry.tangent import from_tangent, mean_and_tangents, riemann_mean, tangent_vectors
-from workbench.geometry.threads import parallel_map
+from workbench.geometry.threads import parallel_map, serial_blas
 
 seeds, sizes, counts = st.integers(0, 2**31), st.integers(1, 12), st.integers(1, 40)
 
@@ -127,10 +127,20 @@ def test_whitened_eigenvalues():
     np.testing.assert_allclose(np.sort(values.mT), np.sort(expected))
 
 
-def test_blas_gets_its_threads_back(monkeypatch):
-    def blas_threads(_=None):
-        return min(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
+def blas_threads(_=None):
+    return min(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
 
+
+def test_blas_gets_its_threads_back_when_another_thread_leaves_last():
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        with serial_blas:
+            other.submit(serial_blas.__enter__).result()
+            assert other.submit(blas_threads).result() == 1
+        other.submit(serial_blas.__exit__).result()
+        assert blas_threads() == 2
+
+
+def test_blas_gets_its_threads_back(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     with threadpool_limits(2, "blas"):
         assert parallel_map(blas_threads, range(2)) == [1, 1]
@@ -141,9 +151,13 @@ def test_a_thread_can_finish_its_work_while_python_exits(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     code = (
         "import threading; from workbench.geometry.threads import parallel_map\n"
-        "threading.Thread(target=lambda: (threading.main_thread().join(), print(parallel_map(abs, [-1, -2])))).start()"
+        "def late(): threading.main_thread().join(); print(parallel_map(abs, [-1, -2]))\n"
+        "def straddling(): yield -3; began.set(); threading.main_thread().join(); first.join(); yield -4\n"
+        "class Items(list): __iter__ = staticmethod(straddling)\n"
+        "began, first = threading.Event(), threading.Thread(target=late); first.start()\n"
+        "threading.Thread(target=lambda: print(parallel_map(abs, Items('ab')))).start(); began.wait()"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[1, 2]"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).splitlines() == ["[1, 2]", "[3, 4]"]
 
 
 def test_many_threads_get_the_result_of_one(monkeypatch):
