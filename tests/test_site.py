@@ -6,6 +6,8 @@ import runpy
 from pathlib import Path
 
 import pytest
+from docutils import nodes
+from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace
 
@@ -112,3 +114,18 @@ def test_the_kept_pictures_are_small_and_come_from_the_gallery():
     kept = list((DOCS / "pictures").iterdir())
     assert {file.stem for file in kept} == wanted() <= set(drawn())
     assert sum(file.stat().st_size for file in kept) < 300_000
+
+
+def test_a_name_is_linked_to_the_reference_unless_it_is_in_a_link_or_a_heading():
+    from api_pages import link_names
+
+    bare, linked, headed = (nodes.emphasis("", "", nodes.literal("", "wb.load(path)")) for _ in range(3))
+    tree = nodes.section("", nodes.title("", "", headed), bare, pending_xref("", linked, reftarget="page.md"))
+    link_names(None, tree)
+    assert [link["reftarget"] for link in tree.findall(pending_xref)] == ["workbench.load", "page.md"]
+
+
+def test_the_menu_holds_no_page_of_another_site():
+    from navigation import menu
+
+    assert menu(README + "| [Elsewhere](https://example.org/page.md) |\n") == {"Part": ["docs/geometry"]}

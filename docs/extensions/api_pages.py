@@ -12,6 +12,7 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 
 import workbench as wb
+from workbench.methods.core.controls import Control
 from workbench.methods.registry import BUILT_IN, method_class
 
 PACKAGES = [f"workbench.{stub.parent.name}" for stub in sorted(Path(wb.__file__).parent.glob("*/__init__.pyi"))]
@@ -56,6 +57,13 @@ def entry(thing: Any, documented: dict[Any, str]) -> str:
     return "\n".join(lines)
 
 
+def controls(package: str) -> list[str]:
+    """The public controls of a package, which carry their own description."""
+    found = {name: getattr(import_module(package), name) for name in dir(import_module(package))}
+    chosen = {name: one for name, one in found.items() if isinstance(one, Control)}
+    return [f".. py:data:: {package}.{name}\n\n   A control: {one.help}" for name, one in chosen.items()]
+
+
 def pages() -> dict[str, str]:
     documented, decoders = public(), set(map(method_class, BUILT_IN))
     groups: dict[str, list[Any]] = {}
@@ -69,6 +77,7 @@ def pages() -> dict[str, str]:
                 f"{title}\n{'=' * len(title)}",
                 "\n   ".join([".. autosummary::", ":signatures: none", "", *(f"~{documented[one]}" for one in things)]),
                 *(entry(thing, documented) for thing in things),
+                *(controls(title) if title in PACKAGES else ()),
             ]
         )
         for title, things in groups.items()
@@ -96,15 +105,16 @@ def link_packages(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def link_names(app: Sphinx, tree: nodes.document) -> None:
-    """Make `wb.load` a link. A name that the reference lacks stays plain."""
+    """Make `wb.load` a link, unless it is in one or in a heading. A name that the reference lacks stays plain."""
     for code in list(tree.findall(nodes.literal)):
-        name = re.fullmatch(r"wb\.([\w.]+)(\(.*\))?", code.astext())
-        if name and not isinstance(code.parent, nodes.reference | nodes.title):
+        if name := re.fullmatch(r"wb\.([\w.]+)(\(.*\))?", code.astext()):
             link = code.parent
-            if not isinstance(link, addnodes.pending_xref):
+            while link is not None and not isinstance(link, nodes.reference | nodes.title | addnodes.pending_xref):
+                link = link.parent
+            if link is None:
                 link = addnodes.pending_xref("", code.deepcopy(), refdomain="py", reftype="obj")
                 code.replace_self(link)
-            if link["refdomain"] == "py":
+            if link.get("refdomain") == "py":
                 link["reftarget"] = f"workbench.{name[1]}"
 
 

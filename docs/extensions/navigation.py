@@ -11,7 +11,7 @@ def menu(readme: str) -> dict[str, list[str]]:
     manual = readme.split("\n## The manual\n")[1].split("\n## ")[0]
     _, *parts = re.split(r"^### (.+)$", manual, flags=re.MULTILINE)
     return {
-        heading: re.findall(r"\]\(([^)#]+)\.md\)", " ".join(re.findall(r"^\|(.+?)\|", table, re.MULTILINE)))
+        heading: re.findall(r"\]\(([^)#:]+)\.md\)", " ".join(re.findall(r"^\|(.+?)\|", table, re.MULTILINE)))
         for heading, table in zip(parts[::2], parts[1::2], strict=True)
     }
 
@@ -31,7 +31,7 @@ def add_menu(app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:
-    if error is None:
+    if error is None and app.builder.name == "html":
         shutil.copyfile(app.outdir / f"{app.config.root_doc}.html", app.outdir / "index.html")
 
 
