@@ -14,6 +14,7 @@ from tests.live.scripted import Scripted, noise
 from workbench import live
 from workbench.app.dashboard import Dashboard
 from workbench.app.parts.live import access, connect, frames, rig as rigs
+from workbench.app.parts.live.protocol import ProtocolForm
 from workbench.app.serving.login import Login
 from workbench.app.serving.site import Site
 from workbench.live import lsl
@@ -65,6 +66,15 @@ def connected(tab, page, kind):
     press(page.connect.go)
     tab.wait()
     return page.is_live
+
+
+def test_a_trigger_channel_brings_the_cues_once_they_are_named():
+    form, source = ProtocolForm(None, print), Scripted(noise(1), names=["C3", "C4", "TRG"])
+    form.show(source, [])
+    assert "cues on the channel TRG" in html(form.view)
+    assert form._plan(is_free=False).protocol is not None
+    form.show(source, ["left_hand", "right_hand"])
+    assert form._plan(is_free=False).protocol is None
 
 
 def test_a_stream_is_searched_for_when_asked_and_has_one_visitor(new_tab, searches, tmp_path):

@@ -14,6 +14,7 @@ from workbench.data.channels import position_of
 from workbench.data.labels import matched
 from workbench.data.trials import Trials
 from workbench.errors import WorkbenchError, listing
+from workbench.geometry.threads import submitted
 from workbench.live.marks import Mark
 from workbench.live.source import Source
 from workbench.live.watch import Watch, runs_of
@@ -68,8 +69,6 @@ class Feedback:
         self._rows = [position_of(name, source.ch_names) or 0 for name in needed]
         self.stream = model.stream(sfreq=source.sfreq, keep_pauses=learn, **options)
         self.classes, self.learns, self.notes = model.classes_.tolist(), learn, list[str]()
-        if "stim" in source.kinds:
-            self.notes.append("The stream's trigger channel gives no cues during the session; a marker stream does.")
         self.duration = usual_duration(model.layout_)
         self.trials: list[Trial] = []
         self.decisions: deque[Decision] = deque(maxlen=MOST_DECISIONS)
@@ -245,7 +244,7 @@ class Feedback:
         """Start a lesson that is due, and take up one that is ready."""
         if self._wants_lesson and self._lesson is None:
             self._wants_lesson, self._studied = False, self._unlearned
-            self._lesson = self._student.submit(self._rest_lesson()) if self._unlearned else None
+            self._lesson = submitted(self._student, self._rest_lesson()) if self._unlearned else None
         if (lesson := self._lesson) is not None and (lesson.done() or not self._source.real_time):
             self._lesson = None
             if self.stream._take_up(lesson.result()):

@@ -23,6 +23,7 @@ from workbench.live.recorder import Recorder
 from workbench.live.report import Report, with_feedback
 from workbench.live.source import Chunk, Source, check_source
 from workbench.live.starting import BASELINE_SECONDS, Start
+from workbench.live.triggers import TriggerLine
 from workbench.live.watch import Watch
 from workbench.methods.core.stream import Decision, Recent
 from workbench.methods.ours.prior import SHARED_HEAD
@@ -47,7 +48,8 @@ class Session:
         A FIF file to record to, which must not exist.
     events : mapping, optional
         The class of each of the source's markers that is a cue. By default the cues are Graz codes, the names of
-        classes and the markers that a decoder was trained on.
+        classes and the markers that a decoder was trained on. Without a marker stream, the codes of a trigger channel
+        are the markers, until `cue` or `run` shows a cue.
     on_fault : callable, optional
         Gets the `Mark` of each fault as it is found. By default it is a warning.
 
@@ -73,6 +75,7 @@ class Session:
         self._recorder = None if output is None else Recorder(output, source)
         self.watch, self._kept = Watch(source, self._marked), round(_KEPT_SECONDS * source.sfreq)
         self._recent = Recent((len(source.ch_names),), self._kept)
+        self._trigger = TriggerLine(source, self._events)
         self._start: tuple[Start, bool, dict[str, Any]] | None = None
         self._imagery: float | None = None
         self._limit = math.inf  # samples
@@ -113,7 +116,8 @@ class Session:
     def source_notes(self) -> list[str]:
         """What must be said beside any score from this source."""
         source, has_prior = self.source, self.model is not None and self.model.settings_.get("prior")
-        return [*source.notes, *([SIMULATED, *([SHARED_HEAD] if has_prior else [])] if source.simulated else [])]
+        made_up = [SIMULATED, *([SHARED_HEAD] if has_prior else [])] if source.simulated else []
+        return [*source.notes, *self._trigger.notes, *made_up]
 
     @property
     def is_starting(self) -> bool:
@@ -256,6 +260,7 @@ class Session:
         with self.lock:
             at, self._imagery = self.source.now() if at is None else at, seconds or self._imagery
             self.source.show_cue(label, at, self._imagery or 4.0)
+            self._trigger.stop("the session shows its own cues")
             self.watch.expect(at - self.watch.skew, "cue", str(label))
 
     def mark(self, name: str, at: float | None = None, fault: str = "") -> None:
@@ -338,6 +343,7 @@ class Session:
                 return
             self.closed = True
             try:
+                self._take_codes(self._trigger.finish())
                 self.watch.finish()
                 if self.feedback is not None:
                     self.feedback.finish()
@@ -360,6 +366,7 @@ class Session:
         self.watch.take(chunk, whole, self._meanings)
         if not len(chunk.stamps):
             return []
+        self._take_codes(self._trigger.take(chunk.samples))
         microvolts = chunk.samples * self.source.microvolts[:, None]
         self._recent.extend(microvolts)
         if self.feedback is not None:
@@ -367,6 +374,17 @@ class Session:
         if self._start is not None:
             self._try_to_start(*self._start)
         return []
+
+    def _take_codes(self, codes: list[tuple[int, str]]) -> None:
+        for sample, code in codes:
+            meanings = self._meanings(code)
+            for role, name in meanings:
+                if role == "cue":
+                    self.watch.add(role, name, sample, sample + 1)
+                else:  # not for the recorder, whose file has it in the trigger channel
+                    self._marks[Mark(role, name, sample, sample + 1, sample / self.source.sfreq)] = None
+            if self.model is not None or self.is_starting:
+                self._trigger.heard(code, is_cue="cue" in dict(meanings))
 
     def _try_to_start(self, start: Start, learn: bool, options: dict[str, Any]) -> None:
         stop = self.watch.count

@@ -70,6 +70,8 @@ class Source:
         What holds its numbers exactly.
     classes : list of str
         The markers that are cues, if it brings its own.
+    has_markers : bool
+        Whether a marker stream comes with it. Its trigger channel is then only recorded.
     follows_cues : bool
         Whether someone is there to see a cue; not so for a recording.
     real_time : bool
@@ -77,6 +79,8 @@ class Source:
     ended : bool
         Whether nothing more will come.
     """
+
+    has_markers = False
 
     def __init__(self, name: str, ch_names: Sequence[str], sfreq: float, unit: str = "uV") -> None:
         check_number("sfreq", sfreq, 1, limits.MAX_SFREQ)

@@ -11,6 +11,7 @@ from workbench.app.state import State
 from workbench.errors import WorkbenchError
 from workbench.live.graz import Graz
 from workbench.live.source import Source
+from workbench.live.triggers import trigger_channels
 from workbench.methods.core.rest.state import DWELL, FALSE_PER_MINUTE, check_aims
 
 TRAINED = "trained"
@@ -81,7 +82,9 @@ class ProtocolForm:
 
     def show(self, source: Source, classes: Sequence[str]) -> None:
         """Ask only what is left open by this source, and the `classes` of its own cues."""
-        self._has_cues, self._classes = not source.follows_cues or getattr(source, "has_markers", False), classes
+        triggers = trigger_channels(source)  # many amplifiers have one whether or not anything is plugged into it
+        self._has_cues = not source.follows_cues or source.has_markers or bool(triggers and classes)
+        self._classes = classes
         self._timing.visible = self.skip.visible = not self._has_cues
         self.fields["classes"].view.visible = not classes
         about = (
@@ -90,6 +93,11 @@ class ProtocolForm:
             else "Each trial is a cross, a cue, imagery until the end, and a pause of random length. The classes come "
             "shuffled. Imagine the feel of the movement, keep still, and keep your eyes on the cross."
         )
+        if triggers and not self._has_cues:
+            about += (
+                f" If another program sends the cues on the channel {triggers[0]}, connect again and name them under "
+                "Markers that are cues."
+            )
         self._about.set(heading("Decode its cues" if self._has_cues else "The Graz protocol", about))
 
     def complain(self, error: WorkbenchError | None) -> None:
