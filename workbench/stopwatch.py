@@ -4,12 +4,14 @@ The first fit in a process imports modules and compiles kernels, and later fits 
 A `Stopwatch` stands still for the first, and is charged for the second.
 """
 
-import builtins
+import sys
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from contextvars import ContextVar
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
 from typing import Any, Self
 
 from numba.core import event
@@ -27,7 +29,6 @@ class Stopwatch:
         self._paid: dict[Hashable, set[Hashable]] = defaultdict(set)
 
     def __enter__(self) -> Self:
-        _imports.watch()
         self._token = _running.set((*_running.get(), self))
         self._since = time.perf_counter()
         return self
@@ -35,7 +36,6 @@ class Stopwatch:
     def __exit__(self, *_: object) -> None:
         self.seconds += time.perf_counter() - self._since
         _running.reset(self._token)
-        _imports.release()
 
     def _pause(self, step: int) -> None:
         """Pauses nest, and overlap between worker threads; the watch runs while there is none."""
@@ -71,32 +71,29 @@ class _Compiling(event.Listener):
         _pause(-1)
 
 
-class _Importing:
-    """Stands in for `__import__` while any stopwatch runs."""
+class _UntimedLoader(SourceFileLoader):
+    """The watches stand still while its module runs, and so while that imports others."""
 
-    def __init__(self) -> None:
-        self._watchers, self._installed = 0, False
-        self._plain = builtins.__import__
-
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+    def exec_module(self, module: ModuleType) -> None:
         _pause(1)
         try:
-            return self._plain(*args, **kwargs)
+            super().exec_module(module)
         finally:
             _pause(-1)
 
-    def watch(self) -> None:
-        with _lock:
-            self._watchers += 1
-            if not self._installed:
-                self._plain, builtins.__import__, self._installed = builtins.__import__, self, True
 
-    def release(self) -> None:
-        with _lock:
-            self._watchers -= 1
-            if not self._watchers and builtins.__import__ is self:  # else another hook now calls this one
-                builtins.__import__, self._installed = self._plain, False
+class _Importing:
+    """A finder that gives a module `_UntimedLoader` if timed code is the first to import it. Otherwise it passes.
+
+    Importing ahead would not do: libraries and users' estimators import as they fit, as PyTorch's optimisers do.
+    """
+
+    def find_spec(self, name: str, path: Any = None, target: ModuleType | None = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path, target) if _running.get() else None
+        if spec is not None and type(spec.loader) is SourceFileLoader:
+            spec.loader = _UntimedLoader(name, spec.loader.path)
+        return spec
 
 
-_imports = _Importing()
+sys.meta_path.insert(sys.meta_path.index(PathFinder), _Importing())
 event.register("numba:compiler_lock", _Compiling())

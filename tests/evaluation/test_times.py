@@ -1,6 +1,7 @@
 """What a result's times count, on a clock that only the test advances."""
 
 import builtins
+import importlib
 import sys
 from types import SimpleNamespace
 
@@ -20,14 +21,18 @@ def clock(monkeypatch):
     return clock
 
 
-def test_an_import_is_not_training(clock, tmp_path, monkeypatch):
+@pytest.mark.parametrize("by_statement", [True, False])
+def test_an_import_is_not_training(by_statement, clock, tmp_path, monkeypatch):
     (tmp_path / "slow_library.py").write_text("from workbench import stopwatch\nstopwatch.time.now += 5\n")
     monkeypatch.syspath_prepend(tmp_path)
 
     class Importing(DummyClassifier):
         def fit(self, X, y):
-            import slow_library  # noqa: F401
-
+            if by_statement:
+                import slow_library  # noqa: F401
+            else:
+                importlib.import_module("slow_library")
+            assert builtins.__import__ is plain
             clock.now += 0.25
             return super().fit(X, y)
 
@@ -37,6 +42,16 @@ def test_an_import_is_not_training(clock, tmp_path, monkeypatch):
     assert clock.now == 5.5
     assert scores["fit_seconds"].tolist() == [0.25, 0.25]
     assert builtins.__import__ is plain
+
+
+def test_the_watch_runs_on_after_an_import_that_fails(clock, tmp_path, monkeypatch):
+    (tmp_path / "broken_library.py").write_text("from workbench import stopwatch\nstopwatch.time.now += 5\n1 / 0\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with stopwatch.Stopwatch() as watch:
+        with pytest.raises(ZeroDivisionError):
+            import broken_library  # noqa: F401
+        clock.now += 1
+    assert watch.seconds == 1
 
 
 def test_compiling_is_not_training(clock):
