@@ -2,6 +2,7 @@ import inspect
 import json
 import re
 import shlex
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 
 import workbench as wb
 import workbench.cli.entry
+from tests.data import written
 from tests.studies.helpers import execute_here, write_notebook, write_study
 from tests.toy import toy_trials
 from workbench import cli
@@ -201,3 +203,32 @@ def test_batch_logs_each_cell_without_a_terminal(tmp_path, monkeypatch, capsys):
     first, second = capsys.readouterr().err.splitlines()
     assert re.search(r"\[1/2\] finished .*subject 1", first)
     assert re.search(r"\[2/2\] failed .*subject 3.*no data", second)
+
+
+@pytest.mark.filterwarnings("always::workbench.WorkbenchWarning")
+@pytest.mark.parametrize("command", ["evaluate --method mdm", "train --method mdm -o d.decoder", "info --quality"])
+def test_each_note_of_loading_is_printed_once(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for number in range(5):
+        written.fif(tmp_path / f"run-{number}_raw.fif")
+    with pytest.warns(wb.WorkbenchWarning, match="See trials.notes"):
+        notes = wb.load(".", events=written.EVENTS, tmax=9).notes
+    monkeypatch.setattr(sys, "stderr", sys.stdout)
+    events = [f"{marker}={name}" for marker, name in written.EVENTS.items()]
+    assert cli.main([*command.split(), "--tmax", "9", "--events", *events, "--", "."]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert [shown.count(note) for note in notes] == [1] * len(notes)
+    assert "trials.notes" not in shown
+
+
+@pytest.mark.filterwarnings("always::workbench.WorkbenchWarning")
+def test_a_doubt_is_printed_once_on_a_terminal_and_in_each_of_two_files(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    trials = toy_trials(n=8, sessions=2)
+    wb.method("mdm").fit(trials[:8]).save("d.decoder")
+    trials[8:].replace(X=50 * trials.X[8:]).to_epochs().save("b-epo.fif", verbose="error")
+    assert cli.main(["predict", "d.decoder", "b-epo.fif"]) == 0
+    assert [text.count("far outside") for text in capsys.readouterr()] == [1, 1]
+    monkeypatch.setattr(sys, "stderr", sys.stdout)
+    assert cli.main(["predict", "d.decoder", "b-epo.fif"]) == 0
+    assert capsys.readouterr().out.count("far outside") == 1

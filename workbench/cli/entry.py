@@ -4,12 +4,12 @@ import argparse
 import os
 import re
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import workbench as wb
 from workbench.cli import batch, dashboard, evaluate, info, lab, live, predict, record, report, train
+from workbench.cli.messages import logged
 from workbench.cli.options import Arguments, Single, in_flags
 from workbench.errors import WorkbenchError, suggestion
 from workbench.progress import terminal_bars
@@ -42,8 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0, 1 if cells of a study failed, 2 for a mistake, or 130 after Ctrl-C.
     """
     try:
-        with warnings.catch_warnings(), terminal_bars():
-            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        with logged(), terminal_bars():
             return _run(_parser().parse_args(argv)) or 0
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

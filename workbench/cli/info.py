@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 import workbench as wb
+from workbench.cli import messages
 from workbench.cli.options import Arguments, add_source, load, load_options, source
 from workbench.cli.output import show
 
@@ -29,6 +30,7 @@ def run(arguments: Arguments) -> None:
         model = wb.load_model(path)
         show(arguments, decoder_text(model), decoder_facts(model))
         return
+    messages.hold()
     description = wb.describe(source(arguments), **load_options(arguments))
     command = f"workbench evaluate {description.flags}"
     text, data = f"{description}\n{command}", description.to_dict() | {"command": command}

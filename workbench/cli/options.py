@@ -3,12 +3,11 @@
 import argparse
 import ast
 import re
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import workbench as wb
-from workbench.cli import lists
+from workbench.cli import lists, messages
 from workbench.data.loading.flags import as_flags, flag
 from workbench.errors import WorkbenchError, warn
 
@@ -126,8 +125,7 @@ def load_options(arguments: Arguments) -> dict[str, Any]:
 
 def load(arguments: Arguments, **defaults: Any) -> Any:
     trials = wb.load(source(arguments), **(defaults | load_options(arguments)))
-    for note in trials.notes:
-        print(f"note: {note}", file=sys.stderr)
+    messages.note(trials.notes)
     return trials
 
 

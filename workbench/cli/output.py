@@ -7,11 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from workbench import data
-from workbench.cli.options import (
-    Arguments,
-    load_options,
-    source,
-)
+from workbench.cli import messages
+from workbench.cli.options import Arguments, load_options, source
 from workbench.errors import WorkbenchError
 from workbench.files import atomic_write, spreadsheet_csv
 
@@ -22,6 +19,7 @@ def show(arguments: Arguments, text: str, facts: dict[str, Any]) -> None:
             return json.loads(value.to_json(orient="records", double_precision=15))
         return value.tolist() if hasattr(value, "tolist") else str(value)
 
+    messages.release("" if arguments.json else text)
     print(json.dumps(facts, default=plain, indent=1) if arguments.json else text, flush=True)
 
 

@@ -1,9 +1,9 @@
 """Decode trials with a saved decoder, loading them as its training data was loaded."""
 
-import sys
 from argparse import ArgumentParser
 
 import workbench as wb
+from workbench.cli import messages
 from workbench.cli.options import Arguments, add_source, in_flags, load_options, source
 from workbench.cli.output import csv_file, show, write_csv
 
@@ -23,8 +23,8 @@ def run(arguments: Arguments) -> None:
     given = load_options(arguments)
     switched_off = {name: None for name, off in {"reference": ["none"], "notch": [0]}.items() if given.get(name) == off}
     trials = model.load_trials(source(arguments), **given | switched_off)
-    for note in trials.notes:
-        print(f"note: {note}", file=sys.stderr)
+    messages.note(trials.notes)
+    messages.hold()
     table, seen = prediction_table(model, trials), model.count_seen(trials)
     text, data = table.to_string(index=False, float_format="{:.3f}".format), {"predictions": table}
     notes = model.caveats(trials)

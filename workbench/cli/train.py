@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
+from workbench.cli import messages
 from workbench.cli.options import Arguments, add_method, add_source, load, model_of
 from workbench.cli.output import show
 from workbench.errors import WorkbenchError
@@ -31,6 +32,7 @@ def run(arguments: Arguments) -> None:
     model, asked = model_of(arguments.method, arguments), _rest_options(arguments)
     trials = load(arguments)
     model.fit(trials).save(output)  # first, so that no fault of the pauses loses the training
+    messages.hold()
     model, about_rest = (model, "") if arguments.no_rest else _with_rest(model, trials, asked, output)
     kind = "simulated " if trials.simulated else ""
     text = (
