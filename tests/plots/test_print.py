@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import os
 import subprocess
 import sys
 import time
@@ -117,12 +118,34 @@ def test_a_heat_map_keeps_its_rows_and_a_head_its_sides():
     assert axes.yaxis_inverted()
     front_left = labelled([1.0, 0, 0, 0], "power", "Power", {"channel": ["F3", "F4", "P3", "P4"]})
     axes = wb.figure(Finding("", "", front_left, [View("scalp")])).axes[0]
-    green = axes.images[0].get_array()[..., 1].astype(float)
-    row, column = np.unravel_index(green.argmax(), green.shape)
-    assert max(row, column) < len(green) / 2
-    assert axes.images[0].origin == "upper"
-    places = {text.get_text(): np.array(text.get_position()) for text in axes.texts}
+    places = {text.get_text(): np.array(text.get_position()) for text in axes.texts if text.get_text()}
     assert list(np.sign(places["F3"] - places["P4"])) == [-1, 1]
+    axes.figure.canvas.draw()
+    green = np.asarray(axes.figure.canvas.buffer_rgba())[::-1, :, 1].T
+    below = {name: green[tuple(axes.transData.transform(at - (0, 6)).astype(int))] for name, at in places.items()}
+    assert below.pop("F3") > 200  # the top of viridis
+    assert max(below.values()) < 60
+
+
+def test_a_map_that_is_tested_as_a_whole_gets_a_star_in_print_and_on_screen():
+    data = labelled(np.eye(2, 5), "power", "Power", {"component": ["1", "2"], "channel": CHANNELS})
+    finding = Finding("", "", data, [View("scalp", panel="component")])
+    finding = finding.tested(NullTest(np.array([0.01, 0.5])), "it works", dims=["component"])
+    axes = wb.figure(finding).axes[0]
+    (star,) = np.vstack([line.get_xydata() for line in axes.lines if line.get_marker() == "*"])
+    assert star[0] < axes.get_xlim()[1] / 2
+    assert [len(head.traverse(specs=[hv.Points])) for head in wb.plot(finding)] == [2, 1]
+
+
+@pytest.mark.parametrize("names", ["C3 C4", "C3 Cz C4", "Fz FCz Cz Pz", "C5 C3 C1 Cz C2", "T3 T7 Cz", "C3 Cz C4 mine"])
+def test_mne_draws_caps_in_a_line_and_with_unknown_or_twice_named_electrodes(names):
+    values = 1e-9 * np.arange(len(names.split()))
+    data = labelled(values, "power", "Power", {"channel": names.split()})
+    (image,) = wb.figure(Finding("", "", data, [View("scalp")])).axes[0].images
+    shown = image.get_array()
+    assert np.isfinite(shown[len(shown) // 2]).all()
+    assert 0 <= shown.min() < shown.max() <= values.max()
+    assert (image.norm.vmin, image.norm.vmax) == (0, values.max())
 
 
 @pytest.mark.parametrize("width", ["double", 50])
@@ -225,9 +248,12 @@ def test_pyplot_is_left_alone_and_plain_savefig_keeps_text(tmp_path):
         "import sys, workbench as wb; from workbench.inspection.finding import *;"
         "data = labelled([1, 2], 'v', 'V', {'x': [1, 2]});"
         "wb.figure(Finding('Mine', '', data, [View('bars', 'x')])).savefig('f.svg');"
-        "assert 'matplotlib.pyplot' not in sys.modules"
+        "assert not {'matplotlib.pyplot', 'holoviews', 'bokeh'} & set(sys.modules);"
+        "wb.figure(Finding('', '', labelled([1, 2], 'v', 'V', {'channel': ['C3', 'C4']}), [View('scalp')]));"
+        "import matplotlib.pyplot as plt;"
+        "assert plt.matplotlib.get_backend(auto_select=False) is None and not plt.get_fignums()"
     )
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, env=os.environ | {"MPLBACKEND": ""})
     assert "Mine" in svg_texts(tmp_path / "f.svg")
 
 

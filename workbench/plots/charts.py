@@ -59,7 +59,8 @@ def bars(panel: Panel) -> hv.Overlay:
                 ends = (left, rows[level], left + width, rows[level])
                 marks.append(hv.Segments(ends).opts(color="white", line_width=2))  # grey alone is lost on a bar
                 marks.append(_dashed(hv.Segments(ends, label=name)))
-    marks += _levels(panel, -0.6, len(names) - 0.4)
+    for level in _levels(panel, -0.6, len(names) - 0.4):
+        marks += [hv.Path([level.array()]).opts(color="white", line_width=2), level]
     return _overlay(panel, behind + layers + marks).opts(**category_ticks(names, PAIRED))
 
 
@@ -73,6 +74,8 @@ def curve(panel: Panel) -> hv.Overlay:
         axis = category_ticks([str(name) for name in names], PAIRED)
     elif len(names) <= 12:
         axis = {"xticks": [(float(name), f"{name:.4g}") for name in names]}
+        if margin := 0.03 * np.ptp(names):  # for the dots at the ends
+            axis["xlim"] = (min(names) - margin, max(names) + margin)
     shown = [column for column in dict.fromkeys([value, view.x, view.by, *(view.interval or ())]) if column]
     layers, beyond = [], panel.marked(view.x)
     for group, rows in groups.items():

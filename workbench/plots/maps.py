@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.plots.charts import annotations, category_ticks
-from workbench.plots.shapes import region_edges
+from workbench.plots.shapes import band_rows, cell_edges, region_edges
 from workbench.plots.table import Panel
 from workbench.plots.theme import COLOUR_BAR, DIVERGING, MARK, PAIRED, SEQUENTIAL
 
@@ -30,21 +30,9 @@ def _row_ticks(names: list[str]) -> dict[str, Any]:
     return {"yticks": ticks, "ylim": (-0.5, len(names) - 0.5), "invert_yaxis": True}
 
 
-def _cells(column: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str] | None]:
-    """Where each value's cell starts and ends, and the names if the axis is one of categories."""
-    distinct = np.unique(column) if pd.api.types.is_numeric_dtype(column) else np.array([])
-    if len(distinct) > 12:
-        edges = np.concatenate([distinct[:1], distinct]) + np.diff(distinct)[[0, *range(len(distinct) - 1), -1]] / 2
-        edges[0] -= distinct[1] - distinct[0]
-        index = np.searchsorted(distinct, column)
-        return edges[index], edges[index + 1], None
-    index, names = pd.factorize(column)
-    return index - 0.5, index + 0.5, [f"{name:.4g}" if isinstance(name, float) else str(name) for name in names]
-
-
 def _grid(panel: Panel, rows: pd.DataFrame, *values: str) -> hv.Element:
     view = panel.view
-    (left, right, columns), (bottom, top, lines) = _cells(rows[view.x]), _cells(rows[view.y])
+    (left, right, columns), (bottom, top, lines) = cell_edges(rows[view.x]), cell_edges(rows[view.y])
     axes = {"xlabel": panel.finding.label(str(view.x)), "ylabel": panel.finding.label(str(view.y)), "padding": 0}
     axes |= category_ticks(columns, PAIRED - 50) | {"xlim": (-0.5, len(columns) - 0.5)} if columns else {}
     axes |= _row_ticks(lines) if lines else {}
@@ -67,7 +55,7 @@ def heatmap(panel: Panel) -> hv.Element:
     """A value over two columns."""
     view = panel.view
     cells = _grid(panel, panel.rows, panel.value).opts(alpha=panel.opacity, **colour_scale(panel))
-    (left, right, _), (bottom, top, _) = _cells(panel.rows[view.x]), _cells(panel.rows[view.y])
+    (left, right, _), (bottom, top, _) = cell_edges(panel.rows[view.x]), cell_edges(panel.rows[view.y])
     marked = panel.marked(view.x, view.y)
     layers = annotations(panel, left.min(), right.max(), bottom.min(), top.max())
     if not view.regions:
@@ -106,7 +94,7 @@ def confusion(panel: Panel) -> hv.Overlay:
 def bands(panel: Panel) -> hv.Element:
     """Each band as a bar along the frequency axis, in its row. The table keeps `low` and `high` for clicks."""
     rows, y = panel.rows, str(panel.view.y)
-    index, names = pd.factorize(rows[y])
+    index, names = band_rows(rows[y])
     shown = [column for column in dict.fromkeys([panel.value, "band", y, "p_value"]) if column in rows]
     table = rows[[*shown, "low", "high"]].assign(_bottom=index - 0.45, _top=index + 0.45)
     cells = hv.Rectangles(table, ["low", "_bottom", "high", "_top"], shown).opts(

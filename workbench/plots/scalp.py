@@ -7,7 +7,7 @@ import pandas as pd
 from workbench.plots.maps import colour_scale
 from workbench.plots.table import Panel
 from workbench.plots.theme import CONTOUR, ELECTRODE_NAME, MARK, NEUTRAL
-from workbench.plots.topography import OUTLINE as OUTLINE, can_place as can_place, scalp_map
+from workbench.plots.topography import CORNER, OUTLINE as OUTLINE, can_place as can_place, scalp_map
 
 
 def head_map(panel: Panel) -> tuple[pd.DataFrame, np.ndarray]:
@@ -36,6 +36,8 @@ def scalp(panel: Panel) -> hv.Overlay:
     if rows["marked"].any():
         stars = hv.Points(rows[rows["marked"]], ["x", "y"], [])
         layers.append(stars.opts(marker="star", size=12 if len(rows) <= 32 else 8, line_width=0.5, **MARK))
+    elif panel.marked_whole:
+        layers.append(hv.Points(CORNER, ["x", "y"]).opts(marker="star", size=14, line_width=0.5, **MARK))
     names = hv.Labels(rows[rows["named"]], ["x", "y"], "channel")
     layers.append(names.opts(yoffset=0.12, **ELECTRODE_NAME))
     return hv.Overlay(layers).opts(xaxis=None, yaxis=None, show_frame=False)

@@ -69,3 +69,23 @@ def region_edges(left: np.ndarray, bottom: np.ndarray, right: np.ndarray, top: n
     ]
     distinct, counts = np.unique(np.hstack(sides).T.round(9), axis=0, return_counts=True)
     return distinct[counts == 1]
+
+
+def cell_edges(column: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str] | None]:
+    """Where each value's cell starts and ends, and the names if the axis is one of categories."""
+    distinct = np.unique(column) if pd.api.types.is_numeric_dtype(column) else np.array([])
+    if len(distinct) > 12:
+        edges = np.concatenate([distinct[:1], distinct]) + np.diff(distinct)[[0, *range(len(distinct) - 1), -1]] / 2
+        edges[0] -= distinct[1] - distinct[0]
+        index = np.searchsorted(distinct, column)
+        return edges[index], edges[index + 1], None
+    index, names = pd.factorize(column)
+    return index - 0.5, index + 0.5, [f"{name:.4g}" if isinstance(name, float) else str(name) for name in names]
+
+
+def band_rows(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """The row of each band, and the rows' names: by size if they are numbers, and otherwise as they come."""
+    names = list(dict.fromkeys(column.astype(str)))
+    if pd.to_numeric(column, errors="coerce").notna().all():
+        names.sort(key=float)
+    return column.astype(str).map(names.index).to_numpy(), names

@@ -44,6 +44,11 @@ class Panel:
             return pd.Series(False, self.rows.index)
         return self.rows["beyond"]
 
+    @property
+    def marked_whole(self) -> bool:
+        """Whether a scalp map is beyond the null as a whole, under a test that does not tell its channels apart."""
+        return not self.marked("channel").any() and bool(self.marked(self.view.panel).any())
+
     def groups(self) -> dict[str, pd.DataFrame]:
         """The rows for each value of `view.by`, in order of appearance."""
         if self.view.by is None:

@@ -1,8 +1,8 @@
-"""The one look of every figure: colours, sizes, and the hook that writes caveats under a plot."""
+"""The one look of every interactive figure: marks, sizes, and the hook that writes caveats under a plot."""
 
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -10,15 +10,18 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 from bokeh.models import BasicTickFormatter, DataRange1d, Title
 
-from workbench.inspection.finding import View
+from workbench.plots.colours import (
+    DIVERGING as DIVERGING,
+    NEUTRAL as NEUTRAL,
+    PALETTE as PALETTE,
+    SEQUENTIAL as SEQUENTIAL,
+    class_colours as class_colours,
+    series_colours as series_colours,
+    span_colours as span_colours,
+)
 from workbench.plots.notebook import NotebookFigures
 
-# Okabe and Ito's colours, which stay apart under every common colour blindness, then three of Tol's.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#882255", "#999933", "#332288")
-_CLASS_COLOURS = dict(zip(("left_hand", "right_hand", "feet", "tongue", "hands"), PALETTE, strict=False))
-NEUTRAL = "#7F8791"  # readable on light and dark pages
 MARK = {"color": "black", "line_color": "white"}  # of a cell beyond the null; it shows on any colour
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 TRACE = "#5B8DB8"  # a thin line of it shows on light and dark pages
 CONTOUR = {"color": "black", "line_width": 0.6, "alpha": 0.55}
 ELECTRODE_NAME = {
@@ -50,31 +53,6 @@ def use_bokeh() -> None:
         NotebookFigures(shell)
     else:
         hv.Store.set_current_backend("bokeh")
-
-
-def class_colours(classes: Iterable[Any]) -> dict[str, str]:
-    """A colour for each class: the usual classes always get theirs, and others the next free one by name."""
-    names = sorted({str(name) for name in classes})
-    fixed = {name: _CLASS_COLOURS[name] for name in names if name in _CLASS_COLOURS}
-    free = [colour for colour in PALETTE if colour not in fixed.values()]
-    others = [name for name in names if name not in fixed]
-    return fixed | {name: free[index % len(free)] for index, name in enumerate(others)}
-
-
-def span_colours(view: View) -> dict[str, str]:
-    """A colour for the class of each of a view's spans, and grey for none."""
-    return class_colours(span[3] for span in view.spans if span[3]) | {"": NEUTRAL}
-
-
-def series_colours(column: str | None, names: Sequence[str]) -> dict[str, str]:
-    """Colours for the values of a column: by class, from the palette, or along a ramp if there are many."""
-    if column == "class":
-        return class_colours(names)
-    if len(names) > len(PALETTE):
-        return dict(zip(names, hv.plotting.util.process_cmap(SEQUENTIAL, len(names)), strict=True))
-    # Sessions and people are drawn where classes usually are, so they start on colours that no usual class has.
-    first = 4 if column in ("session", "subject") else 0
-    return dict(zip(names, PALETTE[first:] + PALETTE[:first], strict=False))
 
 
 def plain_title(text: str, width: int = WIDTH) -> str:

@@ -1,7 +1,8 @@
 """The picture of a scalp map as plain arrays, for any plotting library: its image, its edge and its contours.
 
-The interpolation is that of MNE's topographic maps: cubic (Clough-Tocher) between the electrodes and a ring of points
-outside the head, which take the mean of their neighbours. Unlike there, scalp far from the cap stays blank.
+Print figures have MNE draw the image. Interactive ones repeat its interpolation, which it offers only as a Matplotlib
+plot: cubic (Clough-Tocher) between the electrodes and a ring of points outside the head, which take the mean of their
+neighbours. In both, scalp far from the cap stays blank.
 """
 
 from dataclasses import dataclass
@@ -24,13 +25,14 @@ _ANGLES = np.linspace(0, 2 * np.pi, 101)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _EAR = _CIRCLE[np.r_[72:100, 0:29]] * (0.07, 0.17) + (1.0, 0.0)
 OUTLINE = [_CIRCLE, np.array([(-0.12, 0.99), (0, 1.12), (0.12, 0.99)]), _EAR, _EAR * (-1, 1)]
+CORNER = np.array([[0.9, 0.9]])  # beside the head, for a mark of the whole map
 
 
 @dataclass(frozen=True)
 class Topography:
     """Values over the head seen from above, nose up, where `OUTLINE` has the radius 1.
 
-    `image` covers -`radius` to `radius` both ways, top row first, and is NaN outside the closed line `edge`.
+    `image` covers -`radius` to `radius` both ways, top row first, and holds only inside the closed line `edge`.
     """
 
     image: np.ndarray
@@ -39,7 +41,7 @@ class Topography:
 
     def contours(self, low: float, high: float) -> list[tuple[float, np.ndarray]]:
         """The level and the points of each contour line, at round values of a colour scale from `low` to `high`."""
-        axis = _pixel_centres(self.radius)
+        axis = _pixel_centres(self.radius, len(self.image))
         tracer = contourpy.contour_generator(axis, axis[::-1], self.image)
         least, most = np.nanmin(self.image), np.nanmax(self.image)
         levels = [level for level in contour_levels(low, high) if least < level < most]
@@ -66,18 +68,34 @@ def topography(positions: np.ndarray, values: np.ndarray, radius: float | None =
 
 
 def can_place(names: list[str], montage: Directions | None = None) -> bool:
-    """Whether most of the channels, and at least two, have a known position."""
-    known = np.isfinite(scalp_positions(names, montage)[:, 0])
-    return known.sum() >= max(2, 0.6 * len(names))
+    """Whether most of the channels have a known position, and those are at least two."""
+    places = scalp_positions(names, montage)
+    known = places[np.isfinite(places[:, 0])]
+    return len(known) >= 0.6 * len(names) and len(np.unique(known, axis=0)) >= 2
 
 
-def scalp_map(panel: Panel, radius: float | None = None) -> tuple[pd.DataFrame, Topography]:
-    """The electrodes that can be placed, with `x`, `y`, `marked` and `named` (to be labelled), and their map."""
+def electrodes(panel: Panel) -> pd.DataFrame:
+    """Those that can be placed, with their value, `x`, `y`, `marked` and `named` (to be labelled)."""
     x, y = scalp_positions(list(panel.rows["channel"]), panel.finding.montage).T
     rows = panel.rows[["channel", panel.value]].assign(x=x, y=y, marked=panel.marked("channel")).dropna()
     landmarks = channels_at(["C3", "Cz", "C4"], list(rows["channel"]), panel.finding.montage)
     rows["named"] = (len(rows) <= 8) | (rows["channel"].isin(landmarks) & (len(rows) <= _MOST_WITH_LABELS))
+    return rows
+
+
+def scalp_map(panel: Panel, radius: float | None = None) -> tuple[pd.DataFrame, Topography]:
+    """The panel's `electrodes`, and their map."""
+    rows = electrodes(panel)
     return rows, topography(rows[["x", "y"]].to_numpy(), rows[panel.value].to_numpy(float), radius)
+
+
+def cap_edge(places: np.ndarray, radius: float) -> np.ndarray:
+    """A closed line around the scalp that electrodes speak for, within `radius`."""
+    around = (places[:, None] + _MARGIN * _CIRCLE[:-1:2]).reshape(-1, 2)
+    hull = ConvexHull(around / np.maximum(np.hypot(*around.T) / radius, 1)[:, None])
+    if hull.volume > _NEARLY_ALL * np.pi * radius**2:
+        return radius * _CIRCLE
+    return hull.points[[*hull.vertices, hull.vertices[0]]]
 
 
 @dataclass(frozen=True)
@@ -100,15 +118,9 @@ def _cap(positions: tuple[tuple[float, float], ...], radius: float | None) -> _C
     angles = np.linspace(0, 2 * np.pi, max(12, round(2 * np.pi / np.arcsin(min(spacing / reach, 1)))), endpoint=False)
     ring = (1.1 * reach + spacing) * np.column_stack([np.cos(angles), np.sin(angles)])
     mesh = Delaunay(np.vstack([places, ring]))
-
-    around = (places[:, None] + _MARGIN * _CIRCLE[:-1:2]).reshape(-1, 2)
-    hull = ConvexHull(around / np.maximum(np.hypot(*around.T) / radius, 1)[:, None])
-    if hull.volume > _NEARLY_ALL * np.pi * radius**2:
-        hull = ConvexHull(radius * _CIRCLE)
-    axis = _pixel_centres(radius)
-    pixels = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1)
-    covered = (pixels @ hull.equations[:, :2].T <= -hull.equations[:, 2]).all(axis=-1)
-    edge = hull.points[[*hull.vertices, hull.vertices[0]]]
+    edge, axis = cap_edge(places, radius), _pixel_centres(radius)
+    pixels, sides = np.stack(np.meshgrid(axis, axis[::-1]), axis=-1), ConvexHull(edge).equations
+    covered = (pixels @ sides[:, :2].T <= -sides[:, 2]).all(axis=-1)
     return _Cap(mesh, _to_ring(mesh, len(places)), radius, edge, covered, pixels[covered])
 
 
@@ -133,5 +145,5 @@ def _to_ring(mesh: Delaunay, count: int) -> np.ndarray:
     return weights
 
 
-def _pixel_centres(radius: float) -> np.ndarray:
-    return radius * ((np.arange(_PIXELS) + 0.5) * 2 / _PIXELS - 1)
+def _pixel_centres(radius: float, count: int = _PIXELS) -> np.ndarray:
+    return radius * ((np.arange(count) + 0.5) * 2 / count - 1)

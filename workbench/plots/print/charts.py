@@ -14,12 +14,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from workbench.data.trials import in_order
+from workbench.plots.colours import PALETTE, series_colours, span_colours
 from workbench.plots.print.plot import ColourBar, Plot
 from workbench.plots.print.style import GREY, HAIR, INK, LINE, NULL_FILL, SMALL, STAR
 from workbench.plots.print.text import text_width
 from workbench.plots.shapes import markers_within, row_gap, spans_within, thinned, trace_rows
 from workbench.plots.table import Panel
-from workbench.plots.theme import PALETTE, series_colours, span_colours
 
 _SHAPES = "os^Dv<>Xph"  # series stay apart in a grey copy
 _DASHES = ((0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
@@ -52,8 +52,8 @@ def bars(plot: Plot, panel: Panel) -> None:
             plot.legend[_interval_label(panel)] = Line2D([], [], color=INK, marker="|", ms=6, mew=0.7, ls="")
         for (name, level), dashes in zip(view.lines.items(), cycle(_DASHES)):
             if isinstance(level, str):
-                axes.hlines(rows[level], left, right, "white", lw=1.2)  # a dark line alone is lost on a dark bar
-                axes.hlines(rows[level], left, right, INK, lw=0.7, linestyles=dashes)
+                axes.hlines(rows[level], left, right, "white", lw=1.4, snap=False)  # black alone is lost on a dark bar
+                axes.hlines(rows[level], left, right, INK, lw=0.7, linestyles=dashes, snap=False)
                 plot.legend[name] = Line2D([], [], color=INK, lw=0.7, ls=dashes)
         passed = panel.marked(view.x)[rows.index].to_numpy()
         _stars(plot, panel, middle[passed], rows[value][passed], 6.5 if len(panel.rows) <= 40 else 4.5)
@@ -175,11 +175,11 @@ def embedding(plot: Plot, panel: Panel) -> None:
         x, y = (part.dropna(subset="centre").drop_duplicates("class") for part in (x, y))
         box: dict[str, Any] = {"facecolor": "none", "edgecolor": GREY, "linestyle": "--"}
         plot.boxes(x["null_low"], y["null_low"], x["null_high"], y["null_high"], linewidths=0.6, zorder=3, **box)
-        cross: dict[str, Any] = {"marker": "P", "ms": 6.5, "mec": INK, "mew": 0.6, "ls": ""}
+        cross: dict[str, Any] = {"marker": "P", "ms": 8, "mec": INK, "mew": 0.7, "ls": ""}
         for name, *centre in zip(x["class"], x["centre"], y["centre"], strict=True):
             plot.axes.plot(*centre, color=colours[str(name)], zorder=4, **cross)
         if len(x) and panel.finding.null:
-            plot.legend["class centre"] = Line2D([], [], color="white", **cross)
+            plot.legend["class centre"] = Line2D([], [], color="white", **cross | {"ms": 6})
             plot.legend[f"centres under {panel.finding.null.against}"] = Patch(**box)
     plot.x_label, plot.y_label = map(str, components)
     plot.height *= 1.15

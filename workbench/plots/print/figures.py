@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from workbench.errors import WorkbenchError, check_number, check_option, warn
 from workbench.files import atomic_write
 from workbench.inspection.finding import Finding
-from workbench.plots.dispatch import as_finding
+from workbench.plots.panels import as_finding
 from workbench.plots.print.sheet import Cell, Sheet, cells_of
 from workbench.plots.print.style import MM, print_style
 
@@ -51,7 +51,7 @@ def figure(
 ) -> PrintFigure:
     """Draw a finding or a result for print, with its verdict and caveats under it.
 
-    It neither reads nor changes `rcParams`, does not use pyplot, and may be called from any thread.
+    It neither reads nor changes `rcParams`, leaves pyplot's state alone, and may be called from any thread.
 
     Parameters
     ----------

@@ -6,25 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
-from scipy.ndimage import distance_transform_edt
+from matplotlib.transforms import Affine2D
 
-from workbench.plots.maps import _cells
+from workbench.plots.colours import DIVERGING, SEQUENTIAL
 from workbench.plots.print.charts import annotate, beyond_label
 from workbench.plots.print.plot import ColourBar, Plot
-from workbench.plots.print.style import DOT, GREY, INK, MM, NORMAL, SMALL, STAR
+from workbench.plots.print.style import DOT, GREY, INK, MM, NORMAL, NULL_FILL, SMALL, STAR
 from workbench.plots.print.text import text_height, text_width, wrapped
-from workbench.plots.shapes import region_edges
+from workbench.plots.shapes import band_rows, cell_edges, region_edges
 from workbench.plots.table import Panel
-from workbench.plots.theme import DIVERGING, SEQUENTIAL
-from workbench.plots.topography import OUTLINE, scalp_map
+from workbench.plots.topography import CORNER, Topography, cap_edge, electrodes
 
 SMALLEST_HEAD, _LARGEST_HEAD = 21 * MM, 40 * MM
 _MOST_AS_VECTORS = 600
+_PIXELS, _NUDGE = 128, 1e-4  # across a head, and as a share of its radius
 
 
 def _colours(panel: Panel, opacity: float) -> ScalarMappable:
@@ -44,7 +46,7 @@ def _colour_bar(panel: Panel) -> ColourBar:
 def _grid(plot: Plot, panel: Panel, values: pd.Series, colours: ScalarMappable) -> tuple[np.ndarray, ...]:
     """Draw a cell for each row of the panel, and return their left, bottom, right and top edges."""
     view, axes = panel.view, plot.axes
-    (left, right, columns), (bottom, top, lines) = _cells(panel.rows[view.x]), _cells(panel.rows[view.y])
+    (left, right, columns), (bottom, top, lines) = cell_edges(panel.rows[view.x]), cell_edges(panel.rows[view.y])
     (xs, column), (ys, line) = (np.unique(edge, return_inverse=True) for edge in (left, bottom))
     image = np.full((len(ys), len(xs)), np.nan)
     image[line, column] = values
@@ -98,9 +100,9 @@ def confusion(plot: Plot, panel: Panel) -> None:
 def bands(plot: Plot, panel: Panel) -> None:
     """Each band as a bar along the frequency axis, in its row."""
     rows, y = panel.rows, str(panel.view.y)
-    (index, names), (low, high) = pd.factorize(rows[y]), rows[["low", "high"]].to_numpy(float).T
+    (index, names), (low, high) = band_rows(rows[y]), rows[["low", "high"]].to_numpy(float).T
     inks = _colours(panel, panel.opacity).to_rgba(rows[panel.value].to_numpy(float))
-    plot.boxes(low, index - 0.45, high, index + 0.45, facecolors=inks, edgecolors="white", linewidths=0.4)
+    plot.boxes(low, index - 0.45, high, index + 0.45, facecolors=inks, edgecolors=NULL_FILL, linewidths=0.4)
     marked = panel.marked("band").to_numpy()
     _dots(plot, panel, (low + high)[marked] / 2, index[marked], 3)
     plot.axes.set(xlim=(low.min(), high.max()), ylim=(len(names) - 0.5, -0.5))
@@ -133,29 +135,55 @@ def scalps(plot: Plot, heads: Sequence[tuple[str, Panel]]) -> None:
 
 
 def _head(plot: Plot, panel: Panel, centre: np.ndarray, size: float) -> None:
-    """One map, coloured as far as the cap reaches. Contours below zero are dotted."""
-    axes, (rows, spread), colours = plot.axes, scalp_map(panel), _colours(panel, panel.opacity)
-    scale = size / 2 / max(1.16, 1.04 * spread.radius)
+    """MNE's map, coloured as far as the cap reaches. Contours below zero are dotted."""
+    axes, rows = plot.axes, electrodes(panel)
+    earlier = len(axes.lines)
+    image, spread = _topomap(axes, rows, panel)
+    scale = size / 2 / max(1.19, 1.04 * spread.radius)
+    # MNE draws around the origin. An Axes for each head would cost more than its map.
+    moved = Affine2D().scale(scale).translate(*centre) + axes.transData
+    cap = Polygon(spread.edge, transform=moved)
+    image.set(transform=moved, clip_path=cap)
+    for outline in axes.lines[earlier:]:
+        outline.set(transform=moved, linewidth=0.7)
 
-    def lines(paths: Sequence[np.ndarray], **style: Any) -> None:
-        axes.add_collection(LineCollection([centre + scale * path for path in paths], **style), autolim=False)
+    def lines(paths: Sequence[np.ndarray], **style: Any) -> LineCollection:
+        drawn = LineCollection(paths, colors=GREY, transform=moved, **style)
+        axes.add_collection(drawn, autolim=False)
+        return drawn
 
-    # The image is filled out to its corners and cut along the cap's edge, which is then smooth at any size.
-    nearest = distance_transform_edt(np.isnan(spread.image), return_distances=False, return_indices=True)
-    extent = tuple(np.repeat(centre, 2) + scale * spread.radius * np.array([-1, 1, -1, 1]))
-    image = axes.imshow(colours.to_rgba(spread.image[tuple(nearest)], bytes=True), extent=extent, interpolation="none")
-    image.set_clip_path(Polygon(centre + scale * spread.edge, transform=axes.transData))
     contours = spread.contours(*panel.colour_limits())
-    lines([line for level, line in contours if level >= 0], colors=GREY, linewidths=0.3)
-    lines([line for level, line in contours if level < 0], colors=GREY, linewidths=0.4, linestyles=":")
-    lines([spread.edge], colors=GREY, linewidths=0.25)
-    lines(OUTLINE, colors=INK, linewidths=0.7)
+    lines([line for level, line in contours if level >= 0], linewidths=0.3).set_clip_path(cap)
+    lines([line for level, line in contours if level < 0], linewidths=0.4, linestyles=":").set_clip_path(cap)
+    lines([spread.edge], linewidths=0.25)
     places, marked = centre + scale * rows[["x", "y"]].to_numpy(), rows["marked"].to_numpy(bool)
     dot = float(np.clip(0.1 * size / np.sqrt(len(rows)), 0.6, 2))
-    axes.plot(*places[~marked].T, "o", color=INK, ms=dot, mew=0)
-    if marked.any():
-        axes.plot(*places[marked].T, ms=max(3.5, 3 * dot), zorder=4, **STAR)  # above the names
+    axes.plot(*places[~marked].T, zorder=4, **DOT | {"ms": 1.2 * dot, "mew": 0.15 * dot})  # above the names
+    stars = centre + scale * CORNER if panel.marked_whole else places[marked]
+    if len(stars):
+        axes.plot(*stars.T, ms=6.5 if panel.marked_whole else max(3.5, 3 * dot), zorder=4, **STAR)
         plot.legend[beyond_label(panel)] = Line2D([], [], ms=6.5, **STAR)
-    behind = {"facecolor": "white", "alpha": 0.6, "lw": 0, "pad": 0.3}
+    style: dict[str, Any] = {"size": SMALL - 1, "bbox": {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.3}}
     for (x, y), name in zip(places[rows["named"]], rows["channel"][rows["named"]], strict=True):
-        axes.text(x, y + 1.5 + dot, name, size=SMALL - 1, ha="center", va="bottom", bbox=behind)
+        above, beside = ((np.abs(places - (x + dx, y + dy)) < (7, 5)).all(axis=1).any() for dx, dy in ((0, 6), (9, 0)))
+        if above and not beside:  # as along the midline
+            axes.text(x + 1.5 + dot, y, name, ha="left", va="center", **style)
+        else:
+            axes.text(x, y + 1.5 + dot, name, ha="center", va="bottom", **style)
+
+
+def _topomap(axes: Axes, rows: pd.DataFrame, panel: Panel) -> tuple[AxesImage, Topography]:
+    """Have MNE draw the image and the outline of a head of radius 1."""
+    from mne.viz import plot_topomap
+
+    by_place = rows.groupby(["x", "y"], sort=False)[panel.value].mean()  # T3 and T7 are one electrode
+    places, values = np.array(by_place.index.tolist()), by_place.to_numpy(float)
+    # MNE cannot triangulate electrodes that lie exactly on one line or circle.
+    nudged = places + np.random.default_rng(0).normal(0, _NUDGE, places.shape)
+    colours = _colours(panel, panel.opacity)
+    # Its own contours would swap the warning filters of every thread, and do not tell negative levels apart.
+    style: dict[str, Any] = {"cmap": colours.cmap, "cnorm": colours.norm, "contours": 0, "sensors": False}
+    image, _ = plot_topomap(values, nudged, sphere=1.0, res=_PIXELS, axes=axes, show=False, **style)
+    levels, radius = image.get_array().filled(np.nan).clip(values.min(), values.max()), image.get_extent()[1]
+    image.set(data=levels, interpolation="none")  # never stronger than any electrode
+    return image, Topography(levels[::-1], radius, cap_edge(places, radius))

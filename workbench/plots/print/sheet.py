@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 
 from workbench.errors import listing, warn
 from workbench.inspection.finding import Finding
-from workbench.plots.dispatch import panels
+from workbench.plots.panels import panels
 from workbench.plots.print import charts, maps
 from workbench.plots.print.plot import ROW, Plot, round_numbers
 from workbench.plots.print.style import GREY, LARGE, MM, NORMAL, SMALL

@@ -19,6 +19,7 @@ STAR: dict[str, Any] = {"marker": "*", "color": INK, "mec": "white", "mew": 0.3,
 DOT: dict[str, Any] = STAR | {"marker": "o"}
 
 _SETTINGS = {
+    "backend": "agg",  # MNE asks for it, which would otherwise make pyplot choose the user's and load its toolkit
     "pdf.fonttype": 42,
     "ps.fonttype": 42,
     "svg.fonttype": "none",
@@ -57,7 +58,7 @@ _SETTINGS = {
     },
 }
 # Matplotlib's defaults fill the rest, so that a user's style sheet does not reach these figures.
-_OVERLAY = {key: value for key, value in dict.items(mpl.rcParamsDefault) if key != "backend"} | _SETTINGS
+_OVERLAY = dict(dict.items(mpl.rcParamsDefault)) | _SETTINGS
 _in_force = ContextVar("print_style", default=False)
 _look_up = mpl.RcParams.__getitem__
 
