@@ -2,13 +2,19 @@
 
 import pickle
 
+import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import workbench as wb
 from tests.toy import toy_trials
 from workbench.data.datasets.physionet import GAZE
+from workbench.evaluation.record import record_of_fit
+from workbench.evaluation.writing.decoders import decoder_sentences
+from workbench.methods import Control, Decoder, parameters
+from workbench.methods.registry import BUILT_IN, method_class
 
 SMALL = {"subjects": [1, 3], "classes": ["left_hand", "right_hand"], "n_trials": 16, "n_runs": 2, "n_channels": 4}
 
@@ -67,6 +73,62 @@ def test_the_bibtex_holds_what_is_cited_and_no_more(trials):
 def test_settings(trials, usual, settings, said, unsaid):
     text = prose(wb.method("tangent", **settings), trials)
     assert (said in text, said in usual, unsaid in text, unsaid in usual) == (True, False, False, True)
+
+
+def told(*models):
+    return " ".join(decoder_sentences("x", [record_of_fit("x", model, "none").fits[0] for model in models]))
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_parameter_has_a_phrase_or_a_sentence_of_its_own(name):
+    own = {"sfreq", "random_state", "adaptation", "memory", "band", "bands", "window", "windows", "frequency_range"}
+    own |= {"orders", "lags", "n_pairs", "max_epochs", "batch_size", "learning_rate", "validation_fraction", "device"}
+    kind = method_class(name)
+    for parameter, control in kind.parameter_controls().items():
+        phrase = "" if parameter in own else kind.phrases[parameter]
+        if isinstance(phrase, dict):
+            assert set(phrase) == set(control.options or [True, False]) - {"auto"}, parameter
+
+
+def test_switches_and_numbers_read_as_sentences(trials):
+    usual, other = (wb.method("adaptive", **given).fit(trials[:16]) for given in ({}, {"focus": False, "memory": 20}))
+    assert not any(raw in told(usual) for raw in (" = ", "True", "focus", "set to", "_", "some fits"))
+    for words in ("weighted towards the spatial directions", "0.02 times the median", "a memory of 60 trials"):
+        assert words in told(usual)
+    assert "No spatial direction was given extra weight." in told(other)
+    assert all(words in told(usual, other) for words in ("In some fits, no spatial direction", "20 or 60 trials"))
+
+
+def test_a_search_is_told_with_its_candidates(trials):
+    text = told(wb.method("acm", orders=[1, 2], lags=[4]).fit(trials[:16]))
+    assert "(chosen by inner cross-validation from 1 and 2)" in text
+    pipeline = make_pipeline(wb.FilterBankTangentSpace(bands=[(9, 12)]), LogisticRegression())
+    text = told(GridSearchCV(pipeline, {"logisticregression__C": [1, 2]}, cv=2).fit(trials[:16], trials.y[:16]))
+    assert "GridSearchCV with 2 folds searched logisticregression__C = (1, 2)." in text
+    assert "filtered to 9-12 Hz" in text
+
+
+def test_no_setting_of_a_custom_method_is_lost_or_taken_for_ours(trials):
+    @parameters
+    class Mine(Decoder):
+        name, title = "mine", "Mine"
+        controls = {"windows": Control("int", "Parts of a trial. By default 3.")}
+        phrases = {"depth": "{} layer(s)"}
+
+        depth: int = 1
+        windows: int = 3
+        epochs: int = 7
+        skip: bool = True
+        sfreq: float | None = None
+        random_state: int = 0
+
+        def _fit(self, trials, codes):
+            self.settings_["rank"] = np.int64(2)
+
+    assert (
+        'It ran with 1 layer, "epochs" set to 7, "skip" switched on, "windows" (parts of a trial) set to 3 and '
+        '"rank" set to 2.'
+    ) in told(Mine().fit(trials[:16]))
 
 
 @pytest.mark.parametrize(
@@ -134,7 +196,16 @@ def test_other_peoples_decoders_are_not_described_as_ours(trials):
 
 def test_a_network_is_described_by_the_epochs_that_it_ran(trials):
     text = prose(wb.method("spdnet", max_epochs=2), trials, test_subjects=[1])
-    assert all(words in text for words in ("for 2 epochs", "PyTorch", "(Huang and Van Gool, 2017)"))
+    assert all(
+        words in text
+        for words in (
+            "a BiMap layer of output size 4",
+            "in SPD Learn",
+            "for 2 epochs",
+            "PyTorch",
+            "(Huang and Van Gool, 2017)",
+        )
+    )
 
 
 def test_a_fitted_decoder_a_sweep_and_a_result_without_a_record(trials):
@@ -145,7 +216,14 @@ def test_a_fitted_decoder_a_sweep_and_a_result_without_a_record(trials):
     assert "were not recorded" in bare
     assert "Hz" not in bare
     swept = wb.sweep("tangent", {"C": [0.1, 1.0]}, trials, n_folds=2).methods_text()
-    assert all(words in swept for words in ("2 settings of C (0.1, 1)", "all people together", "not a held-out score"))
+    assert all(
+        words in swept
+        for words in (
+            '2 settings of the decoder, varying "C" (0.1 and 1)',
+            "all people together",
+            "not a held-out score",
+        )
+    )
 
 
 def test_physionets_gaze_is_named_beside_every_score(physionet, trials):

@@ -18,6 +18,7 @@ from workbench.evaluation.record import Record, joined
 from workbench.evaluation.result import HOW_TO_READ_SCORES, Evaluation, own_caveat, table_html
 from workbench.evaluation.statistics import mean_interval
 from workbench.evaluation.writing.text import MethodsText, Part, methods_text
+from workbench.evaluation.writing.words import series
 from workbench.inspection.finding import Finding, View, labelled
 from workbench.methods.ours.prior import PriorDecoder
 from workbench.progress import report
@@ -91,7 +92,7 @@ class LearningCurve(Tabular):
         """
         sizes = np.unique(self.scores["n_labelled"])
         design = (
-            f"For the learning curve, each training part was cut to its latest {', '.join(map(str, sizes[sizes > 0]))} "
+            f"For the learning curve, each training part was cut to its latest {series(sizes[sizes > 0])} "
             "trials in turn, equally many of each class."
         )
         design += " At 0 labels, a decoder got the smallest of those sets without its labels." if 0 in sizes else ""

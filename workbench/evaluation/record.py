@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 
 from workbench.data.datasets.catalogue import PUBLIC, SIMULATED, is_dataset
 from workbench.data.datasets.physionet import is_physionet
 from workbench.data.trials import Trials
 from workbench.evaluation.protocols import Fold
+from workbench.evaluation.writing.settings import phrase_for
+from workbench.features.covariances import CovariancePlan
 from workbench.methods.core.base import Decoder
+from workbench.methods.core.covariance import CovarianceDecoder
 from workbench.methods.core.wrapped import working_steps
 from workbench.methods.registry import BUILT_IN
 
@@ -113,16 +117,22 @@ def record_of_data(trials: Trials, folds: Sequence[Fold], protocol: str, orders:
 def record_of_fit(label: str, fitted: Any, use: str) -> Record:
     """A fitted estimator."""
     fit: Facts = {"label": label, "use": use}
-    steps = working_steps(getattr(fitted, "estimator_", fitted) if isinstance(fitted, Decoder) else fitted)
+    estimator = getattr(fitted, "estimator_", fitted) if isinstance(fitted, Decoder) else fitted
+    steps = working_steps(estimator)
     libraries = [type(step).__module__ for step in steps]
     if hasattr(fitted, "network_"):
         libraries += ["torch", *(type(layer).__module__ for layer in fitted.network_.modules())]
     if isinstance(fitted, Decoder):
         fit |= {"name": fitted.name, "title": fitted.title, "built_in": is_built_in(fitted)}
-        fit |= {"settings": _settings(fitted), "searched": _searched(fitted)}
+        settings = plain(_settings(fitted))
+        settings = {name: settings[name] for name in fitted.phrases if name in settings} | settings  # in their order
+        fit["resolved"] = list(fitted.settings_)
+        fit |= {"settings": settings, "phrases": _phrases(fitted, settings, steps), "candidates": fitted._searched()}
         libraries += ["pyriemann"] if fitted.name in _THROUGH_PYRIEMANN else []
     if not isinstance(fitted, Decoder) or hasattr(fitted, "estimator_"):
-        fit["steps"] = [_spelled(step) for step in steps]
+        fit |= {"steps": [_spelled(step) for step in steps], "searches": _searches(estimator)}
+        plans = [step.plan_ for step in steps if isinstance(getattr(step, "plan_", None), CovariancePlan)]
+        fit["plans"] = [{"bands": plan.bands, "windows": plan.windows, "filter": plan.filter} for plan in plans]
     return Record(fits=[plain(fit)], versions=_versions(module.partition(".")[0] for module in libraries))
 
 
@@ -151,6 +161,8 @@ def plain(value: Any) -> Any:
 def _settings(model: Decoder) -> Facts:
     """The settings as the fit resolved them, without those that had no effect."""
     given = {name: value for name, value in model.get_params(deep=False).items() if value is not None}
+    if isinstance(model, CovarianceDecoder) and model.adaptation == "online":
+        given |= {"memory": model.memory, "guarded_mean": hasattr(model, "guide_")}
     if not is_built_in(model):
         return {name: value for name, value in given.items() if name not in ("sfreq", "window")} | model.settings_
     idle = [*_RESOLVED, *([] if hasattr(model, "network_") else _OF_A_NETWORK)]
@@ -161,18 +173,29 @@ def _settings(model: Decoder) -> Facts:
     if "n_pairs" in settings and hasattr(model, "filters_"):  # few channels allow fewer
         del settings["n_pairs"]
         settings["csp_filters"] = model.filters_.shape[-2]
-    for switch, governed in (("multiscale", "kernel_sizes"), ("riemannian", "bimap_size")):
-        if not settings.get(switch, True):
-            settings.pop(governed, None)
-    return settings
+    unused = () if settings.get("riemannian", True) else ("bimap_size", "riemann_kernels")
+    return {name: value for name, value in settings.items() if name not in unused}
 
 
-def _searched(model: Decoder) -> list[str]:
-    """The settings that cross-validation inside the training trials chose."""
-    if not is_built_in(model):
-        return []
-    open_ = [name for name in ("G", "C", "windows") if isinstance(getattr(model, name, None), str)]
-    return [*open_, *(["order", "lag"] if getattr(model, "search_", None) else [])]
+def _phrases(model: Decoder, settings: Facts, steps: list[Any]) -> dict[str, str]:
+    """Kept with the settings, since whoever reads the record may not have the method."""
+    # These are told with their step, which is spelled with the parameters that differ from its defaults.
+    others = [step for step in steps if step is not model and isinstance(step, BaseEstimator)]
+    spelled = {name for step in others for name in step.get_params(deep=False)}
+    phrases = {name: "" for name in settings if name.rpartition("__")[2] in spelled} | model.phrases
+    meanings = {name: one.help for name, one in model.controls.items() if name not in getattr(model, "guessed", ())}
+    return {name: phrase_for(name, value, phrases, meanings.get(name, "")) for name, value in settings.items()}
+
+
+def _searches(estimator: Any) -> list[Facts]:
+    """The scikit-learn searches in an estimator. `working_steps` gives only what they chose."""
+    parts = [estimator, *(estimator.get_params().values() if hasattr(estimator, "get_params") else ())]
+    return [
+        {"by": type(part).__name__, "cv": 5 if part.cv is None else part.cv}
+        | {"grid": part.param_grid if isinstance(part, GridSearchCV) else part.param_distributions}
+        for part in parts
+        if isinstance(part, GridSearchCV | RandomizedSearchCV)
+    ]
 
 
 def _spelled(thing: Any) -> str:

@@ -19,7 +19,9 @@ from workbench.evaluation.metrics import score_predictions
 from workbench.evaluation.protocols import CAVEATS, PREVIEW, Fold, make_folds
 from workbench.evaluation.record import Record, joined
 from workbench.evaluation.result import HOW_TO_READ_SCORES, SCORE_KEY, Evaluation, caveats, table_html
+from workbench.evaluation.writing.settings import in_words
 from workbench.evaluation.writing.text import MethodsText, Part, methods_text
+from workbench.evaluation.writing.words import distinct, series
 from workbench.inspection.finding import Finding, View, labelled
 from workbench.methods.core.base import Decoder
 from workbench.methods.registry import method
@@ -56,6 +58,10 @@ def setting_label(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
         return f"({', '.join(map(setting_label, value))})"
     return "default" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _value_in_words(value: Any) -> str:
+    return in_words(value) if isinstance(value, bool) else setting_label(value)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -149,8 +155,9 @@ class Sweep(Tabular):
         if self.record is None:
             raise WorkbenchError("No setting has been cross-validated yet, so there are no methods to describe; wait.")
         done = _settings(self.grid)[: len(self.scores)]
-        tried = (f"{name} ({', '.join(dict.fromkeys(setting_label(one[name]) for one in done))})" for name in self.grid)
-        design = f"On these folds we scored {counted(len(done), 'setting')} of {' and '.join(tried)}."
+        values = {name: distinct(one[name] for one in done) for name in self.grid}
+        tried = (f'"{name}" ({series(map(_value_in_words, own))})' for name, own in values.items())
+        design = f"On these folds we scored {counted(len(done), 'setting')} of the decoder, varying {series(tried)}."
         return methods_text([Part(self.record, caveats(self.scores), design=design, pooled=True)])
 
     def _paper_tables(self) -> list[Table]:

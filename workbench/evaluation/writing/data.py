@@ -11,7 +11,8 @@ from workbench.errors import counted
 from workbench.evaluation.protocols import HOLD_OUT, PREVIEW
 from workbench.evaluation.record import Facts, Record, is_of_moabb
 from workbench.evaluation.writing.citations import cite
-from workbench.evaluation.writing.words import distinct, grouped, named, pairs, people, series, spread
+from workbench.evaluation.writing.settings import Phrases, stated
+from workbench.evaluation.writing.words import distinct, grouped, named, people, series, spread
 
 _PAPERS = {
     "bci-iv-2a": ("brunner2008bci", "tangermann2012review"),
@@ -26,14 +27,52 @@ _FOR_A_PAPER = {
     r"^Left out ": "We left out ",
     r" \((give )?\w+= [^)]*\)": "",
 }
+_SIMULATOR: Phrases = {
+    "classes": "",
+    "n_sessions": "{} session(s) per person",
+    "n_trials": "{} trials per session",
+    "n_runs": "{} run(s) per session",
+    "n_channels": "{} channel(s)",
+    "sfreq": "a sampling rate of {} Hz",
+    "seed": "the seed {}",
+    "effect": "{} times the default desynchronisation",
+    "drift": "{} times the default drift between sessions",
+    "mains": "{} times the default mains interference",
+    "mains_frequency": "a mains frequency of {} Hz",
+    "blinks": "{} blink(s) per minute",
+    "confounds": "deliberate confounds ({})",
+}
+_LOADING: Phrases = {
+    "classes": "",
+    "events": "The cues were the markers {}.",
+    "artifacts": {"keep": "Trials marked as artifacts were kept.", "drop": "Trials marked as artifacts were excluded."},
+    "sfreq": "The recorded sampling rate was taken to be {} Hz.",
+    "unit": "The recorded values were taken to be in {}.",
+    "ch_names": "The recorded channels were taken to be {}, in that order.",
+    "montage": "Electrode positions were taken from {}.",
+    "axes": "The axes of the arrays were read as {}.",
+    "starts_at": "The first sample of each trial was taken to lie at {} s relative to the cue.",
+    "marker_column": 'Markers were read from "{}".',
+    "variable": 'The signal was read from the variable "{}".',
+    "stream": 'The signal was read from the stream "{}".',
+    "task": 'Only recordings of the task "{}" were used.',
+    "encoding": "Text files were read as {}.",
+    "classes_from": {
+        "folder": "Each file's class was the name of its folder.",
+        "name": "Each file's class was read from its name.",
+        "variable": "Each signal's class was the name of its variable or sheet.",
+    },
+    "grouped_by": "The names of the files or folders were taken to give the {}.",
+}
 _SPLITS = {
-    "cross-run": "Decoders were cross-validated over each person's runs: a fold tested whole runs and trained on all "
-    "the others.",
-    "within-session": "Decoders were cross-validated within each session of each person: a fold tested {block} and "
-    "trained on the rest of that session.",
-    PREVIEW: "Decoders were cross-validated for each person: a fold tested {block} and trained on the rest.",
-    "pooled": "Each person's trials were shuffled across sessions{seed} and cut into folds with equal shares of each "
-    "class; a fold tested one and trained on the rest.",
+    "cross-run": "Decoders were cross-validated over each person's runs: each fold used whole runs for testing and "
+    "the others for training.",
+    "within-session": "Decoders were cross-validated within each session of each person: each fold used {block} for "
+    "testing and the rest of that session for training.",
+    PREVIEW: "Decoders were cross-validated for each person: each fold used {block} for testing and the rest for "
+    "training.",
+    "pooled": "Each person's trials were shuffled across sessions{seed} and cut into parts with equal shares of each "
+    "class; each part in turn was used for testing and the rest for training.",
     "held-out": "A decoder that had been fitted earlier was scored on these trials, none of which had trained it. "
     "Where its training trials came from is not known.",
 }
@@ -66,8 +105,9 @@ def protocol_sentences(record: Record) -> Iterator[str]:
             counts = [len({fold["fold"] for fold in own}) for own in by_person.values()]
             train, test = (spread(fold[size] for fold in folds) for size in ("n_train", "n_test"))
             sizes = f"{train} training and {test} test trials"
-            yield f"That gave {spread(counts, 'fold')} of {sizes} per person."
-    if set(protocols) - {"held-out"}:
+            sizes = sizes if max(counts) == 1 else f"{spread(counts, 'fold')} of {sizes}"
+            yield f"That gave {sizes}{' per person' * (len(by_person) > 1)}."
+    if set(protocols) - {"held-out"} and len(record.folds) > 1:
         yield "Every decoder was fitted anew in each fold."
 
 
@@ -80,9 +120,8 @@ def _for_a_paper(note: str) -> str:
 def _origin(source: Facts) -> str:
     kind = source.get("kind", "")
     if kind == SIMULATED:
-        options = {name: value for name, value in source.get("options", {}).items() if name != "classes"}
-        settings = f" ({pairs(options)})" if options else ""
-        return f"The data were simulated with the workbench's simulator{settings}; no person was recorded."
+        settings = stated("The simulator ran with", [(source.get("options", {}), {**_LOADING, **_SIMULATOR})])
+        return " ".join(["The data were simulated by the Riemann Workbench; no person was recorded.", *settings])
     if source["simulated"]:
         return "The data were simulated; with which settings is not known."
     if kind in PUBLIC:
@@ -129,8 +168,8 @@ def _trials(record: Record) -> Iterator[str]:
 
 def _signal(source: Facts) -> Iterator[str]:
     if "channels" not in source:
-        asked = f" They were loaded with {pairs(source['asked'])}." if source.get("asked") else ""
-        yield f"Their channels, rate, time span and exclusions were not recorded with these results.{asked}"
+        yield "Their channels, rate, time span and exclusions were not recorded with these results."
+        yield from stated("They were loaded with", [(source.get("asked", {}), {})])
         return
     channels, (start, stop), held = source["channels"], source["span"], len(source.get("recorded_channels", ()))
     count = f"{len(channels)} of the {held} channels" if held > len(channels) else counted(len(channels), "channel")
@@ -149,12 +188,12 @@ def _signal(source: Facts) -> Iterator[str]:
         steps.append(f"resampled from {source['recorded_sfreq']:g} Hz")
     undone = [*["re-referenced"] * (not reference), *["notch-filtered"] * (not notch), "band-pass filtered"]
     yield f"On loading they were {series(steps) + ', but ' if steps else ''}not {series(undone, 'or')}."
-    options = {name: value for name, value in source["options"].items() if name != "classes"}
-    if options and source["kind"] != SIMULATED:
-        yield f"Further loading options were {pairs(options)}."
+    if source["kind"] != SIMULATED:
+        yield from stated("They were loaded with", [(source["options"], _LOADING)])
 
 
 def _split(protocol: str, folds: list[Facts]) -> str:
+    each = "For each person, decoders" if len({fold.get("subject") for fold in folds}) > 1 else "Decoders"
     if protocol in ("cross-session", "cross-subject") and all("train_sessions" in fold for fold in folds):
         splits = grouped(folds, lambda fold: (tuple(fold["train_sessions"]), tuple(fold["test_sessions"])))
         clauses = []
@@ -165,20 +204,21 @@ def _split(protocol: str, folds: list[Facts]) -> str:
             sides = (others, " of the person left out") if protocol == "cross-subject" else ("", "")
             trained, tested = named("session", train) + sides[0], named("session", test) + sides[1]
             clauses.append(f"trained on {trained} and tested on {tested}{whose}")
-        lead = "Leaving one person out at a time" if protocol == "cross-subject" else "For each person"
-        return f"{lead}, decoders were {'; '.join(clauses)}."
+        lead = "Leaving one person out at a time, decoders" if protocol == "cross-subject" else each
+        return f"{lead} were {'; '.join(clauses)}."
     if protocol not in _SPLITS:
-        return f"The protocol was {protocol}; which sessions trained and tested is not known."
+        return f"The protocol was {protocol}; which sessions were used for training and testing is not known."
     seeds = sorted({fold["seed"] for fold in folds if fold.get("seed") is not None})
     seed = f" ({named('seed', map(str, seeds))})" if seeds else ""
     if protocol == "pooled" and all(fold.get("fold") == HOLD_OUT for fold in folds):
         return (
-            f"Each person's trials were shuffled across sessions{seed}; a tenth of each class tested, the rest trained."
+            f"Each person's trials were shuffled across sessions{seed}; a tenth of each class was used for testing "
+            "and the rest for training."
         )
     if protocol == "cross-run" and all(fold.get("test_runs") == 1 and "+" not in fold["fold"] for fold in folds):
         names = distinct(fold["fold"] for fold in folds)
         tested = f" ({series(names)})" if len(names) <= 6 else ""
-        return f"For each person, one run at a time was left out for testing{tested}, and the other runs trained."
+        return f"{each} were cross-validated: one run at a time was left out for testing{tested}."
     in_blocks = any(fold.get("order", INTERLEAVED) != INTERLEAVED for fold in folds)
     block = "consecutive trials" + " (of each class, where the classes were not interleaved)" * in_blocks
     return _SPLITS[protocol].format(block=block, seed=seed)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from workbench.errors import WorkbenchError
+from workbench.evaluation.protocols import CAVEATS, PREVIEW
 from workbench.evaluation.record import Record, joined
 from workbench.evaluation.statistics import EXACT_PEOPLE
 from workbench.evaluation.writing import citations
@@ -20,6 +21,12 @@ from workbench.inspection.finding import SIMULATED
 from workbench.methods.core.base import use_sentence
 
 UNSEEN = "Check before use: changes made to the trials after loading, and settings tried earlier, are not recorded."
+_AS_SENTENCES = {  # caveats that are worded to stand under a table
+    CAVEATS[
+        "pooled"
+    ]: "Optimistic scores are to be expected, since shuffling gives test trials neighbours in training.",
+    CAVEATS[PREVIEW]: "Each score is a development figure, cross-validated on the training part, not a held-out score.",
+}
 _LIBRARIES = {
     "workbench": "Riemann Workbench",
     "python": "Python",
@@ -147,7 +154,7 @@ def _whose(parts: list[Part], among: int) -> str:
 def _statistics(part: Part) -> Iterator[str]:
     whose = "all people together" if part.pooled else "each person"
     yield (
-        f"Accuracy was computed over the test trials of all folds for {whose}, with Wilson's 95% interval"
+        f"Accuracy was computed over the test trials of all folds for {whose}, with a 95% score interval"
         f"{cite('wilson1927probable')}. Its chance threshold is the accuracy that guessing at the rate of the "
         f"commonest class exceeds at most 5% of the time under the binomial distribution"
         f"{cite('combrisson2015exceeding')}."
@@ -156,24 +163,30 @@ def _statistics(part: Part) -> Iterator[str]:
         yield f"Each person's scores were averaged over {part.seeds} seeds."
     n_people = len({fold.get("subject") for fold in part.record.folds})
     if not part.pooled and n_people > 1:
-        yield "Means weigh people equally, and intervals of means are Student's 95% intervals between people."
+        yield "Means weigh people equally, and have 95% intervals from Student's t distribution over people."
     if part.test:
-        compared = f'Each decoder was compared with "{part.baseline}"' if part.baseline else "Every pair was compared"
+        compared = (
+            f'Each decoder was compared with "{part.baseline}"'
+            if part.baseline
+            else "Every pair of decoders was compared"
+        )
         test = f"Wilcoxon signed-rank test{cite('wilcoxon1945individual')}"
         test = test if part.test == "wilcoxon" else "sign-flip permutation test"
         how = (
-            "exact" if n_people <= EXACT_PEOPLE else f"exact for up to {EXACT_PEOPLE} people, else by random sign flips"
+            "exact"
+            if n_people <= EXACT_PEOPLE
+            else f"exact for up to {EXACT_PEOPLE} people, else from random sign flips"
         )
         yield (
-            f"{compared} by a two-sided {test} over people, leaving out zero differences ({how}). "
-            f"The p-values of one table were corrected by Holm's method{cite('holm1979simple')}."
+            f"{compared} by a two-sided {test} over people, leaving out zero differences. The p-values were {how}, "
+            f"and those of each table were corrected for multiple comparisons by Holm's method{cite('holm1979simple')}."
         )
 
 
 def _unsaid(part: Part) -> list[str]:
     """The caveats that no other paragraph has stated."""
     said = {SIMULATED, *(use_sentence(fit["label"], fit["use"]) for fit in part.record.fits)}
-    return [caveat for caveat in part.caveats if caveat not in said]
+    return [_AS_SENTENCES.get(caveat, caveat) for caveat in part.caveats if caveat not in said]
 
 
 def _software(record: Record) -> str:

@@ -1,6 +1,7 @@
 """The augmented covariance method."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +68,7 @@ class ACM(TangentDecoder):
         "window": WINDOW,
         "C": PENALTY,
     }
+    phrases = {"order": "an embedding order of {}", "lag": "a lag of {} sample(s)", "C": "an SVM penalty of C = {}"}
     test_settings = {"orders": (1, 2), "lags": (5,)}
 
     orders: Sequence[int] | None = None
@@ -130,6 +132,10 @@ class ACM(TangentDecoder):
             accuracies[order, lag] = right / len(codes)
             report("choosing order and lag", len(accuracies), len(candidates))
         return accuracies
+
+    def _searched(self) -> dict[str, list[Any]]:
+        tried = {"order": {order for order, _ in self.search_}, "lag": {lag for _, lag in self.search_}}
+        return {name: sorted(values) for name, values in tried.items() if len(values) > 1}
 
     def _filtered(self, trials: Trials) -> np.ndarray:
         return band_pass(trials.X, self.plan_.bands[0], trials.sfreq)[:, :, trials.samples(self.plan_.windows[0])]

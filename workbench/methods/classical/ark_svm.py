@@ -27,6 +27,7 @@ class ARKSVM(TangentDecoder):
 
     name, title = "ark-svm", "Adaptive Riemannian kernel SVM"
     controls = {"band": BAND, "window": WINDOW, "C": PENALTY}
+    phrases = {"C": "an SVM penalty of C = {}"}
 
     band: Band | None = None
     window: Window | None = None

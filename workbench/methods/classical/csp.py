@@ -30,6 +30,7 @@ class CSP(CovarianceDecoder):
 
     name, title = "csp", "CSP + LDA"
     controls = {"band": BAND, "window": WINDOW, "n_pairs": PAIRS}
+    phrases = {"csp_filters": "{} CSP filter(s) per contrast of classes"}
 
     band: Band | None = None
     window: Window | None = None

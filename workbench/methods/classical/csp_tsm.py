@@ -41,6 +41,11 @@ class CSPTSM(CovarianceDecoder):
             sweep=[0.05, 0.1, 0.3],
         ),
     }
+    phrases = {
+        "csp_filters": "{} CSP filter(s) per contrast of classes",
+        "sparsity": "The lasso's penalty was {} times the smallest that keeps no feature.",
+        "features_kept": "The lasso kept {} feature(s).",
+    }
 
     band: Band | None = None
     window: Window | None = None

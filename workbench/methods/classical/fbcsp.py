@@ -42,6 +42,11 @@ class FBCSP(CovarianceDecoder):
         ),
         "C": PENALTY,
     }
+    phrases = {
+        "csp_filters": "{} CSP filter(s) per band and contrast of classes",
+        "C": "an SVM penalty of C = {}",
+        "n_features": "For each contrast it kept up to {} feature(s), together with their paired CSP features.",
+    }
 
     bands: Sequence[Band] | None = None
     window: Window | None = None

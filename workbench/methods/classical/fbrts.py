@@ -30,6 +30,7 @@ class FBRTS(TangentDecoder):
 
     name, title = "fbrts", "Filter-bank tangent space"
     controls = {"bands": BANDS, "windows": WINDOWS, "C": PENALTY}
+    phrases = {"C": "an SVM penalty of C = {}"}
 
     bands: Sequence[Band] | None = None
     windows: Sequence[Window] | None = None

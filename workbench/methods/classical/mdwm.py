@@ -28,6 +28,9 @@ class MDWM(TransferMDM):
     controls = {
         "tradeoff": Control("float", "How far `fine_tune` moves each mean towards the new person's.", 0, 1),
     }
+    phrases = {
+        "tradeoff": "Fine-tuning moved each class mean a fraction {} of the way along the geodesic to the new person's."
+    }
 
     tradeoff: float = 0.5
     band: Band | None = None

@@ -67,6 +67,7 @@ class MFBTSM(TangentDecoder):
         ),
         "C": dataclasses.replace(PENALTY, options=["auto"]),
     }
+    phrases = {"C": "an SVM penalty of C = {}"}
 
     windows: Sequence[Window] | str | None = None
     C: float | str = 0.1
@@ -111,6 +112,10 @@ class MFBTSM(TangentDecoder):
             report("choosing settings", len(window_sets), len(window_sets))
         number, key, self.settings_["C"] = max(correct, key=correct.__getitem__)
         return key, window_sets[number]
+
+    def _searched(self) -> dict[str, list[Any]]:
+        candidates: dict[str, list[Any]] = {"C": sorted(PENALTIES), "windows": WINDOW_SETS}
+        return {name: values for name, values in candidates.items() if isinstance(getattr(self, name), str)}
 
     def _band_kernel(self, trials: Trials, band: Band, windows: list[Window]) -> np.ndarray:
         covariances = band_covariances(trials, CovariancePlan([band], windows, FILTER))

@@ -39,6 +39,11 @@ class MTSMS(TangentDecoder):
         "n_features": REDUCED,
         "C": PENALTY,
     }
+    phrases = {
+        "n_bands": "at most {} selected band(s)",
+        "n_features": "at most {} principal component(s)",
+        "C": "an SVM penalty of C = {}",
+    }
 
     bands: Sequence[Band] | None = None
     window: Window | None = None

@@ -24,6 +24,7 @@ class Tangent(TangentDecoder):
 
     name, title = "tangent", "Tangent space"
     controls = {"band": BAND, "window": WINDOW, "C": PENALTY}
+    phrases = {"C": "an L2 penalty of inverse strength C = {}"}
 
     band: Band | None = None
     window: Window | None = None

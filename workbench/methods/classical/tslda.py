@@ -24,6 +24,7 @@ class TSLDA(TangentDecoder):
 
     name, title = "tslda", "Tangent space + LDA"
     controls = {"band": BAND, "window": WINDOW, "n_features": REDUCED}
+    phrases = {"n_features": "at most {} principal component(s)"}
 
     band: Band | None = None
     window: Window | None = None

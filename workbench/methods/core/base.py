@@ -75,6 +75,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
         "sfreq": Control("float", "Sampling rate in Hz; needed only for bare arrays.", 1, options=[None]),
         "random_state": Control("int", "Seed of everything random.", 0, 2**32 - 1, options=[None]),
     }
+    phrases: ClassVar[dict[str, Any]] = {}  # how a Methods text states each parameter and entry of `settings_`
     test_settings: ClassVar[dict[str, Any]] = {}  # small enough for the contract tests
     takes_target: ClassVar[bool] = False  # `fit` can use unlabelled trials of the person to be decoded
 
@@ -92,6 +93,9 @@ class Decoder(ClassifierMixin, BaseEstimator):
         super().__init_subclass__(**kwargs)
         declared = [vars(base).get("controls", {}) for base in reversed(cls.__mro__)]
         cls.controls = {name: control for controls in declared for name, control in controls.items()}
+        cls.phrases = {
+            name: one for base in reversed(cls.__mro__) for name, one in vars(base).get("phrases", {}).items()
+        }
         document(cls)
 
     def __sklearn_tags__(self) -> Tags:
@@ -571,6 +575,10 @@ class Decoder(ClassifierMixin, BaseEstimator):
 
     def _features(self, trials: Trials, stage: str) -> np.ndarray:
         raise NotImplementedError
+
+    def _searched(self) -> dict[str, list[Any]]:
+        """The candidates of each setting that cross-validation inside the training trials chose."""
+        return {}
 
     def _stream_view(self) -> StreamView:
         """What a new stream keeps of the signal for this decoder."""

@@ -22,6 +22,7 @@ class CRGNet(MultiScaleDecoder):
     """
 
     name, title = "crgnet", "CRGNet"
+    phrases = {"window_samples": ""}  # the whole analysis window
     test_settings = {"preset": "quick", "max_epochs": 5, "kernel_sizes": (35,), "bimap_size": 12, "batch_size": 8}
 
     kernel_sizes: Sequence[int] = (15, 35, 55)

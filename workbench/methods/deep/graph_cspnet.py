@@ -32,6 +32,7 @@ class GraphCSPNet(SPDNetworkDecoder):
 
     name, title = "graph-cspnet", "Graph-CSPNet"
     controls = {"bands": BANDS}
+    phrases = {"nodes": "a time-frequency graph of {} node(s)"}
     schedules = {"paper": Schedule(50, 29), "quick": Schedule(20, 32, anneal=True, max_steps=135)}
     test_settings = {"bands": [(8, 12), (12, 16), (16, 20)], "max_epochs": 10, "learning_rate": 0.01}
     matrix_stages = ("graph",)

@@ -30,6 +30,11 @@ class LMDANet(SignalNetworkDecoder):
         "filters": Control("int", "Temporal filters.", 1, 256, sweep=[8, 16, 24]),
         "pool_size": Control("int", "Length of the last pooling, in samples at 250 Hz.", 1, 1000, sweep=[5, 25, 75]),
     }
+    phrases = {
+        "filters": "{} temporal filter(s)",
+        "kernel_size": "temporal kernels of {} samples",
+        "pool_size": "pooling over {} sample(s)",
+    }
     schedules = {"paper": COMMON_SCHEDULE, "quick": Schedule(30, 16, 5e-3, anneal=True, max_steps=300)}
     test_settings = {"preset": "quick", "max_epochs": 8, "learning_rate": 0.02, "filters": 6, "pool_size": 75}
 

@@ -30,6 +30,7 @@ class MIEEGNet(SignalNetworkDecoder):
 
     name, title = "mi-eegnet", "MI-EEGNet"
     controls = {"filters": Control("int", "Temporal filters, and the width of a branch.", 1, 256, sweep=[16, 32, 64])}
+    phrases = {"filters": "{} temporal filter(s)"}
     schedules = {"paper": COMMON_SCHEDULE, "quick": Schedule(30, 16, 2e-3, anneal=True, max_steps=200)}
     test_settings = {"preset": "quick", "max_epochs": 8, "learning_rate": 0.02, "filters": 4}
 

@@ -29,6 +29,7 @@ class SPDNet(SPDNetworkDecoder):
         "dimensions": Control("int", "Size after the BiMap. By default the channel count.", 1, 1024, [None], [2, 3]),
         "band": BAND,
     }
+    phrases = {"dimensions": "a BiMap layer of output size {}"}
     schedules = {"paper": Schedule(200, 32, 1e-2), "quick": Schedule(60, 32, 1e-2, anneal=True, max_steps=1500)}
 
     dimensions: int | None = None

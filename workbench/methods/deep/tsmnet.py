@@ -62,6 +62,11 @@ class TSMNet(SignalNetworkDecoder):
             sweep=ADAPTATIONS,
         ),
     }
+    phrases = {
+        "kernel_size": "temporal kernels of {} samples",
+        "bimap_size": "a BiMap layer of output size {}",
+        "sessions": "batch-norm statistics for {} training session(s)",
+    }
     schedules = {
         "paper": Schedule(50, 50, 1e-3, weight_decay=1e-4, validation_fraction=0.2),
         "quick": Schedule(30, 32, 5e-3, weight_decay=1e-4, anneal=True, max_steps=300),

@@ -56,6 +56,23 @@ class Adaptive(PriorDecoder):
             "bool", "Start from the anatomical prior, where the classes and channels allow.", sweep=[False, True]
         ),
     }
+    phrases = {
+        "halves": "",
+        "focus": {
+            True: "The features were weighted towards the spatial directions in which the training classes differed.",
+            False: "No spatial direction was given extra weight.",
+        },
+        "weigh": {
+            True: "Each band and window was weighted by its F statistic on the training trials.",
+            False: "Bands and windows were not weighted by their F statistics.",
+        },
+        "penalty": "The ridge penalty was {} times the mean squared norm of a trial's features.",
+        "prior": {
+            True: "The classifier was combined with an anatomical prior, a contrast of power under the motor areas "
+            "of a head model, with weights fitted to cross-validated scores of the training trials.",
+            False: "No anatomical prior was used.",
+        },
+    }
 
     adaptation: str = "online"
     bands: Sequence[Band] | None = None

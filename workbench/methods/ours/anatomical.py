@@ -25,6 +25,7 @@ class Anatomical(PriorDecoder):
     """
 
     name, title = "anatomical", "Anatomical"
+    phrases = {"prior": ""}
 
     adaptation: str = "online"
     bands: Sequence[Band] | None = None

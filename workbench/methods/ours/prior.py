@@ -45,6 +45,9 @@ class PriorDecoder(TangentDecoder):
         ),
         "memory": Control("int", "Trials that online re-centring remembers.", 5, 100_000, sweep=[15, 30, 60, 120]),
     }
+    phrases = {
+        "shrinkage": "Each covariance was regularised by adding {} times the median channel's power to its diagonal."
+    }
     mean_tolerance: ClassVar[float] = 0.5
     shrinkage: float
 

@@ -81,6 +81,28 @@ class DFBRTS(CovarianceNetworkDecoder, TangentDecoder):
         ),
         "dropout": Control("float", "Share of units dropped after the first two batch norms.", 0, 0.95),
     }
+    phrases = {
+        "level": "a dichotomous filter bank of {} level(s)",
+        "bank": {
+            "dfb": "",
+            "A": "the paper's filter bank A in place of the dichotomous one",
+            "B": "the paper's filter bank B in place of the dichotomous one",
+            "C": "the paper's filter bank C in place of the dichotomous one",
+            "D": "the paper's filter bank D in place of the dichotomous one",
+        },
+        "head": {
+            "cnn": "The tangent features were classified by the paper's convolutional network.",
+            "svm": "The tangent features were classified by a Gaussian SVM (C = 1) in place of the network.",
+            "lda": "The tangent features were classified by shrinkage LDA in place of the network.",
+            "pca-svm": "At most 50 principal components, ranked by ANOVA, were classified by a Gaussian SVM (C = 1) "
+            "in place of the network.",
+            "pca-lda": "At most 50 principal components, ranked by ANOVA, were classified by shrinkage LDA "
+            "in place of the network.",
+        },
+        "center_loss": "a centre-loss weight of {}",
+        "activation": {"leaky-relu": "leaky ReLU activations", "relu": "ReLU activations"},
+        "dropout": "a dropout rate of {}",
+    }
     schedules = {
         "paper": Schedule(max_epochs=2000, batch_size=None, decay=0.85, decay_every=100),
         "quick": Schedule(max_epochs=200, batch_size=None, decay=0.85, decay_every=100),

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,15 @@ class DMFBTSM(MFBTSM):
         ),
         "metric": Control("choice", "The distance behind the F statistic.", options=METRICS, sweep=METRICS),
     }
+    phrases = {
+        "G": "the {} narrow band(s) of highest F statistic",
+        "top_bands": "",
+        "merged_bands": "The selected narrow bands covered {} Hz.",
+        "metric": {
+            "riemann": "The F statistic was computed from Riemannian distances.",
+            "euclid": "The F statistic was computed from Euclidean distances.",
+        },
+    }
 
     G: int | str | None = None
     metric: str = "riemann"
@@ -104,6 +114,10 @@ class DMFBTSM(MFBTSM):
         if available < self.G:
             raise WorkbenchError(f"At {sfreq:g} Hz there are only {available} narrow bands; lower G.", "G")
         return [self.G]
+
+    def _searched(self) -> dict[str, list[Any]]:
+        counts = sorted(self._counts(len(self.f_statistics_.f), self.layout_.sfreq))
+        return ({"G": counts} if isinstance(self.G, str) else {}) | super()._searched()
 
     def _f_statistics_for(self, trials: Trials) -> FStatistics:
         return self.f_statistics_

@@ -84,6 +84,12 @@ class LGLBCI(SPDNetworkDecoder):
         ),
         "bands": BANDS,
     }
+    phrases = {
+        "dimensions": "matrices reduced to size {}",
+        "heads": "{} bilinear head(s)",
+        "band_gate": {True: "a gate that weights the bands for each trial", False: "no band gate"},
+        "electrodes": "It was fitted on the {} electrode(s) that a first fit to the training trials ranked highest.",
+    }
     schedules = {"paper": Schedule(100, 64), "quick": Schedule(30, 32, 3e-3, anneal=True, max_steps=180)}
     test_settings = {"bands": [(8, 12), (12, 16), (16, 20)], "heads": 2, "max_epochs": 8, "learning_rate": 0.01}
     matrix_stages = ("spatial", "selection")

@@ -34,6 +34,13 @@ class MSCARNet(MultiScaleDecoder):
         "simam": Control("bool", "Weight the features by SimAM attention.", sweep=[True, False]),
         "riemannian": Control("bool", "Classify the log of a covariance, or only log powers.", sweep=[True, False]),
     }
+    phrases = {
+        "n_windows": "{} sliding window(s)",
+        "window_samples": "{} samples per sliding window",
+        "multiscale": {True: "", False: "a single temporal scale"},
+        "simam": {True: "SimAM attention", False: "no SimAM attention"},
+        "riemannian": {True: "the Riemannian embedding", False: "log powers in place of the Riemannian embedding"},
+    }
     test_settings = {"preset": "quick", "max_epochs": 4, "kernel_sizes": (15, 35), "bimap_size": 8, "batch_size": 8}
     default_window = (-0.5, 4.0)
 

@@ -74,6 +74,17 @@ class RMETNet(SignalNetworkDecoder):
         "mmd_weight": Control("float", "Weight of the MMD to the target trials.", 0, 1e3, sweep=[0.0, 0.1, 1.0, 10.0]),
         "hidden": Control("int", "Units of the dense layer before the classifier.", 1, 4096, sweep=[64, 128]),
     }
+    phrases = {
+        "depth": "{} TSLANet layer(s)",
+        "icb": {True: "interactive convolution blocks", False: "no interactive convolution block"},
+        "riemannian": {True: "the Riemannian branch", False: "no Riemannian branch"},
+        "riemann_kernels": "The Riemannian branch had kernels of size {}.",
+        "mmd_weight": "The maximum mean discrepancy to unlabelled target trials had a weight of {} in the loss.",
+        "hidden": "a dense layer of {} unit(s)",
+        "kernel_size": "temporal kernels of {} samples",
+        "pool_size": "pooling over {} sample(s)",
+        "pool_stride": "a pooling stride of {} sample(s)",
+    }
     schedules = {
         "paper": Schedule(500, 64, 1e-4, weight_decay=0.075, validation_fraction=0.1),
         "quick": Schedule(60, 16, 1e-3, weight_decay=0.01, anneal=True, max_steps=500),

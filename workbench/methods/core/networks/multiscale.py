@@ -37,6 +37,10 @@ class MultiScaleDecoder(SignalNetworkDecoder):
         ),
         "bimap_size": Control("int", "Size of the covariance after the BiMap.", 2, 256, sweep=[8, 16, 32, 64]),
     }
+    phrases = {
+        "kernel_sizes": "temporal kernels of {} samples",
+        "bimap_size": "a BiMap layer of output size {}",
+    }
     schedules = {
         "paper": Schedule(500, 16, validation_fraction=0.2, patience=100),
         "quick": Schedule(30, 16, 2e-3, anneal=True, max_steps=400),

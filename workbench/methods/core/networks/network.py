@@ -59,6 +59,7 @@ class NetworkDecoder(Decoder):
         ),
         "device": Control("text", "'auto' (CUDA if present), 'cpu', or a torch device such as 'cuda:1'."),
     }
+    phrases = {"preset": ""}
     test_settings = {"max_epochs": 10}
     schedules: ClassVar[dict[str, Schedule]]
     preset: str
