@@ -110,7 +110,7 @@ def _phrases(fit: Facts) -> dict[str, str]:
 
 def _resolving(fits: list[Facts], name: str) -> list[Facts]:
     """The settings of the fits that worked `name` out. A custom method may have its own parameter of that name."""
-    return [fit["settings"] for fit in fits if name in fit.get("resolved", fit["settings"])]
+    return [fit["settings"] for fit in fits if name in fit["settings"] and name in fit.get("resolved", [name])]
 
 
 def _values(settings: list[Facts], name: str) -> list[Any]:

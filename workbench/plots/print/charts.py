@@ -175,11 +175,11 @@ def embedding(plot: Plot, panel: Panel) -> None:
         x, y = (part.dropna(subset="centre").drop_duplicates("class") for part in (x, y))
         box: dict[str, Any] = {"facecolor": "none", "edgecolor": GREY, "linestyle": "--"}
         plot.boxes(x["null_low"], y["null_low"], x["null_high"], y["null_high"], linewidths=0.6, zorder=3, **box)
-        cross: dict[str, Any] = {"marker": "P", "ms": 8, "mec": INK, "mew": 0.7, "ls": ""}
+        cross: dict[str, Any] = {"marker": "P", "mec": INK, "mew": 0.7, "ls": ""}
         for name, *centre in zip(x["class"], x["centre"], y["centre"], strict=True):
-            plot.axes.plot(*centre, color=colours[str(name)], zorder=4, **cross)
+            plot.axes.plot(*centre, color=colours[str(name)], ms=8, zorder=4, **cross)
         if len(x) and panel.finding.null:
-            plot.legend["class centre"] = Line2D([], [], color="white", **cross | {"ms": 6})
+            plot.legend["class centre"] = Line2D([], [], color="white", ms=6, **cross)
             plot.legend[f"centres under {panel.finding.null.against}"] = Patch(**box)
     plot.x_label, plot.y_label = map(str, components)
     plot.height *= 1.15

@@ -158,7 +158,9 @@ def _head(plot: Plot, panel: Panel, centre: np.ndarray, size: float) -> None:
     lines([spread.edge], linewidths=0.25)
     places, marked = centre + scale * rows[["x", "y"]].to_numpy(), rows["marked"].to_numpy(bool)
     dot = float(np.clip(0.1 * size / np.sqrt(len(rows)), 0.6, 2))
-    axes.plot(*places[~marked].T, zorder=4, **DOT | {"ms": 1.2 * dot, "mew": 0.15 * dot})  # above the names
+    axes.plot(
+        *places[~marked].T, "o", color=INK, mec="white", ms=1.2 * dot, mew=0.15 * dot, zorder=4
+    )  # above the names
     stars = centre + scale * CORNER if panel.marked_whole else places[marked]
     if len(stars):
         axes.plot(*stars.T, ms=6.5 if panel.marked_whole else max(3.5, 3 * dot), zorder=4, **STAR)
