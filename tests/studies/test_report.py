@@ -158,7 +158,7 @@ def test_a_folder_of_version_1_says_what_it_did_not_record(page, tmp_path):
     for words in (
         "Over 2 people",
         "exclusions were not recorded",
-        "adaptation = session",
+        '"adaptation" set to session',
         "Do not compare",
     ):
         assert words in text
