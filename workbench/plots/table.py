@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from workbench.inspection.finding import Finding, View
@@ -60,8 +61,9 @@ class Panel:
         if self.view.limits is not None:
             return self.view.limits[0], self.view.limits[1]
         # Spanning the intervals and the null too keeps differences within the noise from looking large.
-        spanned = self.everything[[self.value, *(self.view.interval or ()), *self.null_range]]
-        low, high = spanned.min().min(), spanned.max().max()
+        columns = [self.value, *(self.view.interval or ()), *self.null_range]
+        spanned = np.concatenate([self.everything[column].to_numpy(float) for column in columns])
+        low, high = np.fmin.reduce(spanned, initial=np.nan), np.fmax.reduce(spanned, initial=np.nan)
         if self.view.signed:
             low, high = -max(-low, high), max(-low, high)
         if low > 0 and high - low < 1e-9 * high:  # level but for rounding

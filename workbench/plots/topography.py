@@ -76,11 +76,14 @@ def can_place(names: list[str], montage: Directions | None = None) -> bool:
 
 def electrodes(panel: Panel) -> pd.DataFrame:
     """Those that can be placed, with their value, `x`, `y`, `marked` and `named` (to be labelled)."""
-    x, y = scalp_positions(list(panel.rows["channel"]), panel.finding.montage).T
-    rows = panel.rows[["channel", panel.value]].assign(x=x, y=y, marked=panel.marked("channel")).dropna()
-    landmarks = channels_at(["C3", "Cz", "C4"], list(rows["channel"]), panel.finding.montage)
-    rows["named"] = (len(rows) <= 8) | (rows["channel"].isin(landmarks) & (len(rows) <= _MOST_WITH_LABELS))
-    return rows
+    names, values = panel.rows["channel"].to_numpy(), panel.rows[panel.value].to_numpy(float)
+    x, y = scalp_positions(list(names), panel.finding.montage).T
+    kept = ~np.isnan(x) & ~np.isnan(values)
+    landmarks = channels_at(["C3", "Cz", "C4"], list(names[kept]), panel.finding.montage)
+    named = (kept.sum() <= 8) | (np.isin(names, landmarks) & (kept.sum() <= _MOST_WITH_LABELS))
+    columns = {"channel": names, panel.value: values, "x": x, "y": y}
+    columns |= {"marked": panel.marked("channel").to_numpy(bool), "named": named}
+    return pd.DataFrame({name: column[kept] for name, column in columns.items()}, panel.rows.index[kept])
 
 
 def scalp_map(panel: Panel, radius: float | None = None) -> tuple[pd.DataFrame, Topography]:

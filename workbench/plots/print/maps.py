@@ -136,9 +136,10 @@ def scalps(plot: Plot, heads: Sequence[tuple[str, Panel]]) -> None:
 
 def _head(plot: Plot, panel: Panel, centre: np.ndarray, size: float) -> None:
     """MNE's map, coloured as far as the cap reaches. Contours below zero are dotted."""
-    axes, rows = plot.axes, electrodes(panel)
+    axes, rows, colours = plot.axes, electrodes(panel), _colours(panel, panel.opacity)
+    positions = np.column_stack([rows["x"], rows["y"]])
     earlier = len(axes.lines)
-    image, spread = _topomap(axes, rows, panel)
+    image, spread = _topomap(axes, positions, rows[panel.value].to_numpy(), colours)
     scale = size / 2 / max(1.19, 1.04 * spread.radius)
     # MNE draws around the origin. An Axes for each head would cost more than its map.
     moved = Affine2D().scale(scale).translate(*centre) + axes.transData
@@ -146,17 +147,12 @@ def _head(plot: Plot, panel: Panel, centre: np.ndarray, size: float) -> None:
     image.set(transform=moved, clip_path=cap)
     for outline in axes.lines[earlier:]:
         outline.set(transform=moved, linewidth=0.7)
-
-    def lines(paths: Sequence[np.ndarray], **style: Any) -> LineCollection:
-        drawn = LineCollection(paths, colors=GREY, transform=moved, **style)
-        axes.add_collection(drawn, autolim=False)
-        return drawn
-
     contours = spread.contours(*panel.colour_limits())
-    lines([line for level, line in contours if level >= 0], linewidths=0.3).set_clip_path(cap)
-    lines([line for level, line in contours if level < 0], linewidths=0.4, linestyles=":").set_clip_path(cap)
-    lines([spread.edge], linewidths=0.25)
-    places, marked = centre + scale * rows[["x", "y"]].to_numpy(), rows["marked"].to_numpy(bool)
+    paths = [spread.edge, *(line for _, line in contours)]
+    dashes = ["-", *("-" if level >= 0 else ":" for level, _ in contours)]
+    lines = LineCollection(paths, colors=GREY, linewidths=0.35, linestyles=dashes, transform=moved)
+    axes.add_collection(lines, autolim=False).set_clip_path(cap)
+    places, marked = centre + scale * positions, rows["marked"].to_numpy(bool)
     dot = float(np.clip(0.1 * size / np.sqrt(len(rows)), 0.6, 2))
     axes.plot(
         *places[~marked].T, "o", color=INK, mec="white", ms=1.2 * dot, mew=0.15 * dot, zorder=4
@@ -174,15 +170,16 @@ def _head(plot: Plot, panel: Panel, centre: np.ndarray, size: float) -> None:
             axes.text(x, y + 1.5 + dot, name, ha="center", va="bottom", **style)
 
 
-def _topomap(axes: Axes, rows: pd.DataFrame, panel: Panel) -> tuple[AxesImage, Topography]:
+def _topomap(
+    axes: Axes, positions: np.ndarray, values: np.ndarray, colours: ScalarMappable
+) -> tuple[AxesImage, Topography]:
     """Have MNE draw the image and the outline of a head of radius 1."""
     from mne.viz import plot_topomap
 
-    by_place = rows.groupby(["x", "y"], sort=False)[panel.value].mean()  # T3 and T7 are one electrode
-    places, values = np.array(by_place.index.tolist()), by_place.to_numpy(float)
+    places, place = np.unique(positions, axis=0, return_inverse=True)  # T3 and T7 are one electrode
+    values = np.bincount(place.ravel(), values) / np.bincount(place.ravel())
     # MNE cannot triangulate electrodes that lie exactly on one line or circle.
     nudged = places + np.random.default_rng(0).normal(0, _NUDGE, places.shape)
-    colours = _colours(panel, panel.opacity)
     # Its own contours would swap the warning filters of every thread, and do not tell negative levels apart.
     style: dict[str, Any] = {"cmap": colours.cmap, "cnorm": colours.norm, "contours": 0, "sensors": False}
     image, _ = plot_topomap(values, nudged, sphere=1.0, res=_PIXELS, axes=axes, show=False, **style)
