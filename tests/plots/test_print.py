@@ -141,7 +141,9 @@ def test_a_map_that_is_tested_as_a_whole_gets_a_star_in_print_and_on_screen():
 def test_mne_draws_caps_in_a_line_and_with_unknown_or_twice_named_electrodes(names):
     values = 1e-9 * np.arange(len(names.split()))
     data = labelled(values, "power", "Power", {"channel": names.split()})
-    (image,) = wb.figure(Finding("", "", data, [View("scalp")])).axes[0].images
+    drawn = wb.figure(Finding("", "", data, [View("scalp")]))
+    assert ("for lack of a known position: 'mine'." in drawn.caption) == ("mine" in names)
+    (image,) = drawn.axes[0].images
     shown = image.get_array()
     assert np.isfinite(shown[len(shown) // 2]).all()
     assert 0 <= shown.min() < shown.max() <= values.max()

@@ -8,7 +8,7 @@ import holoviews as hv
 
 from workbench.plots import charts, maps, scalp
 from workbench.plots.notebook import pictured_as
-from workbench.plots.panels import as_finding as as_finding, panels as panels
+from workbench.plots.panels import as_finding as as_finding, panels as panels, unplaced_notes
 from workbench.plots.table import Panel
 from workbench.plots.theme import HEIGHT, PAGE, PAIRED, SCALP, WIDTH, caption, finishing, plain_title, use_bokeh
 
@@ -55,6 +55,7 @@ def figures(source: Any, *, responsive: bool = False) -> list[Any]:
     height = common_height(panel for _, panel in parts)
     prefix = finding.title if len(parts) == 1 else ""
     notes = (finding.null.verdict, *finding.notes) if finding.null and finding.null.beyond else finding.notes
+    notes = (*notes, *unplaced_notes(panel for _, panel in parts))
     width = PAIRED if len(parts) != 1 else PAGE if parts[0][1].view.kind == "traces" else WIDTH
     titled = [(", ".join(filter(None, [prefix, title])), panel) for title, panel in parts]
     return [draw(panel, title, notes, height, responsive, width) for title, panel in titled]

@@ -1,11 +1,15 @@
 """From anything that can be drawn to its panels, for any plotting library."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import Any
 
+import numpy as np
+
+from workbench.data.channels import scalp_positions
 from workbench.data.quality.checks import QualityReport
-from workbench.errors import WorkbenchError
+from workbench.errors import WorkbenchError, listing
 from workbench.inspection.finding import Finding
 from workbench.inspection.quality import quality_finding
 from workbench.plots.table import Panel
@@ -38,6 +42,15 @@ def panels(finding: Finding) -> Iterator[tuple[str, Panel]]:
         for name, part in parts:
             subtitle = "" if name is None else _panel_name(finding, str(view.panel), name)
             yield ", ".join(filter(None, [view.title, subtitle])), Panel(finding, view, part, rows)
+
+
+def unplaced_notes(parts: Iterable[Panel]) -> list[str]:
+    """A sentence on the channels that scalp maps leave out, if there are any."""
+    unplaced: dict[str, None] = {}
+    for panel in {id(panel.view): panel for panel in parts if panel.view.kind == "scalp"}.values():
+        names = list(panel.rows["channel"])
+        unplaced |= dict.fromkeys(compress(names, np.isnan(scalp_positions(names, panel.finding.montage)[:, 0])))
+    return [f"Not on the maps, for lack of a known position: {listing(unplaced)}."] if unplaced else []
 
 
 def _panel_name(finding: Finding, column: str, name: Any) -> str:

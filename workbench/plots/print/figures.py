@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from workbench.errors import WorkbenchError, check_number, check_option, warn
 from workbench.files import atomic_write
 from workbench.inspection.finding import Finding
-from workbench.plots.panels import as_finding
+from workbench.plots.panels import as_finding, unplaced_notes
 from workbench.plots.print.sheet import Cell, Sheet, cells_of
 from workbench.plots.print.style import MM, print_style
 
@@ -171,9 +171,9 @@ def _millimetres(width: str | float | None, cells: list[Cell]) -> float:
 
 def _caveats(finding: Finding, cells: list[Cell]) -> list[str]:
     """The verdict and the notes, and what it means if only some maps are pale."""
-    null = finding.null
+    null, notes = finding.null, [*finding.notes, *unplaced_notes(cell.panel for cell in cells)]
     if null is None or not null.beyond:
-        return list(finding.notes)
+        return notes
     maps = [panel for cell in cells for _, panel in cell.parts if panel.view.kind in ("heatmap", "bands", "scalp")]
     pale = [f"Pale maps show nothing beyond {null.against}."] if any(panel.opacity < 1 for panel in maps) else []
-    return [null.verdict, *pale, *finding.notes]
+    return [null.verdict, *pale, *notes]
