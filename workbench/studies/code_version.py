@@ -36,32 +36,34 @@ def code_version(method: str | None, package: Path = PACKAGE) -> str:
     seen: set[str] = set()
     found: dict[str, str] = {}
     while waiting:
-        if (name := waiting.pop()) not in seen:
-            seen.add(name)
-            waiting += _followed(name.split(".")[1:], package, found)
+        parts = waiting.pop().split(".")[1:]
+        for depth, part in enumerate(parts):
+            if (module := ".".join(parts[: depth + 1])) in _NO_SCORES:
+                break
+            if module not in seen:
+                seen.add(module)
+                waiting += _followed(parts[:depth], part, package, found)
     return digest([found, BUILT_IN.get(method or "", BUILT_IN)])[:16]
 
 
-def _followed(parts: list[str], package: Path, found: dict[str, str]) -> Iterator[str]:
-    """Add the modules and re-exports along a dotted name to `found`, and give the names that they lead to.
+def _followed(above: list[str], part: str, package: Path, found: dict[str, str]) -> Iterator[str]:
+    """Add the module or re-export that one part of a dotted name means to `found`, and give the names that it leads to.
 
-    A last part `*` stands for whatever can be taken from there, which for a package is all that it exports.
+    The part `*` stands for whatever can be taken from there, which for a package is all that it exports.
     """
-    for depth, part in enumerate(parts):
-        folder, module = package.joinpath(*parts[:depth]), ".".join(parts[: depth + 1])
-        if module in _NO_SCORES or not folder.is_dir():
-            return
-        parent = ".".join(["workbench", *parts[:depth]])
-        if (stub := folder / "__init__.pyi").is_file():
-            for name, home in _parsed(stub.read_bytes(), parent)[1]:
-                if part in (name, "*"):
-                    found[f"{parent}:{name}"] = home
-                    yield f"{home}.*"
-        yield from (f"workbench.{home}.*" for home in MOVED.get(module, ()))
-        for file, within in ((folder / f"{part}.py", parent), (folder / part / "__init__.py", f"{parent}.{part}")):
-            if module not in found and file.is_file():
-                found[module], _, names = _parsed(file.read_bytes(), within)
-                yield from names
+    folder, module, parent = package.joinpath(*above), ".".join([*above, part]), ".".join(["workbench", *above])
+    if not folder.is_dir():
+        return
+    if (stub := folder / "__init__.pyi").is_file():
+        for name, home in _parsed(stub.read_bytes(), parent)[1]:
+            if part in (name, "*"):
+                found[f"{parent}:{name}"] = home
+                yield f"{home}.*"
+    yield from (f"workbench.{home}.*" for home in MOVED.get(module, ()))
+    for file, within in ((folder / f"{part}.py", parent), (folder / part / "__init__.py", f"{parent}.{part}")):
+        if module not in found and file.is_file():
+            found[module], _, names = _parsed(file.read_bytes(), within)
+            yield from names
 
 
 @lru_cache(maxsize=1024)
