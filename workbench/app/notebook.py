@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import nbformat
 import pandas as pd
 
 from workbench.app.steps import Step
@@ -21,6 +20,8 @@ def write_notebook(title: str, results: Iterable[tuple[str, str, Step, Any]], up
 
     Paths in the folder `uploads` become bare names, since that folder goes when the server stops.
     """
+    import nbformat  # takes seconds, which starting the dashboard should not
+
     imports: dict[str, None] = {}
     defined: dict[str, Hashable] = {}
 

@@ -64,6 +64,7 @@ def serve(
             "set WORKBENCH_PASSWORD, or leave the address out.",
             "address",
         )
+    gc.set_threshold(20_000)  # pages are made of many small, lasting objects, which the default walks again and again
     site = Site(source, load_options, data_folder, max_upload_mb)
     asyncio.set_event_loop(asyncio.new_event_loop())
     asyncio.get_event_loop().set_exception_handler(_unless_tab_closed)
@@ -91,6 +92,7 @@ def serve(
 def _listen(site: Site, address: str, port: int, password: str | None) -> Any:
     warnings.filterwarnings("ignore", "reference already known")  # Bokeh's remark on returning to a page
     bokeh_settings.resources.set_value("server")  # never a CDN, whatever the environment says
+    bokeh_settings.perform_document_validation.set_value(False)  # hints for developers, worked out for every new tab
     try:
         server = pn.io.server.get_server(
             {"/": lambda: open_tab(site)},
