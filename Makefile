@@ -17,10 +17,10 @@ dashboard lab: $(READY)
 # Many tests start a new Python, which would compile the package anew where writing bytecode is switched off.
 test: $(READY)
 	$(BIN)/python -m compileall -q workbench
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-quick: $(READY)
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "not slow" $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

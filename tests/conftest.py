@@ -28,6 +28,8 @@ if not (os.environ.get("WORKBENCH_LSL") == "namespace" and INTERFACES == ["lo"])
     os.environ["WORKBENCH_LSL"] = "off"
     sys.modules["mne_lsl"] = sys.modules["pylsl"] = None
 
+BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]  # the lightest first
+
 # What `make test-quick` leaves out: tests with one of these fixtures, or whose id matches one of these patterns.
 SLOW_FIXTURES = {"chromium", "recordings", "processes"}
 SLOW_TESTS = [
@@ -43,6 +45,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SLOW_FIXTURES & set(item.fixturenames) or re.search("|".join(SLOW_TESTS), item.nodeid):
             item.add_marker(pytest.mark.slow)
+    # Slow files first, so that no worker starts one when the others have run out of work.
+    slow_files = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow_files)
 
 
 def pytest_collection_finish():
@@ -76,15 +81,16 @@ def physionet(recordings, monkeypatch):
 
 @pytest.fixture(scope="module")
 def chromium():
-    """A headless Playwright browser."""
-    names = (os.environ.get("WORKBENCH_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
-    executable = next(filter(None, map(shutil.which, names)), None)
+    """A headless Playwright browser, to which every other host looks offline."""
+    executable = next(filter(None, map(shutil.which, [os.environ.get("WORKBENCH_CHROMIUM", ""), *BROWSERS])), None)
     if executable is None:
         skip_outside_ci("Chromium is missing; install it or set WORKBENCH_CHROMIUM to its path")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=["--disable-gpu", "--disable-quic"])
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"
+        flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server", offline]
+        browser = playwright.chromium.launch(executable_path=executable, args=flags)
         yield browser
         browser.close()
 

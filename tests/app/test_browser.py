@@ -1,12 +1,10 @@
 """The served dashboard in Chromium. Every test also fails on a console error or a request to another host."""
 
+import json
 import os
 import re
 import socket
 import subprocess
-import sys
-from contextlib import contextmanager
-from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
 import mne
@@ -17,11 +15,11 @@ import pytest
 from playwright.sync_api import expect
 
 import workbench as wb
+from tests.app.browsing import PASSWORD, PATIENCE, PLACE, TABLE, enter, press, running, saved, see, settled, until
 from tests.plots.printing import svg_texts
 from tests.toy import toy_trials
 from workbench.files import shipped
 
-PASSWORD, PATIENCE = "left or right", 180_000
 SMALL = {
     "subjects": [3],
     "classes": ["left_hand", "right_hand"],
@@ -30,14 +28,8 @@ SMALL = {
     "n_channels": 4,
     "sfreq": 100,
 }
-TABLE = """(column) => [...Bokeh.documents[0].all_models].find((model) => model.data?.[column]?.length)?.data"""
-PLACE = """([column, x, y]) => {
-  const draws = (view) => view.canvas_view && view.model.renderers.some((one) => one.data_source?.data[column]);
-  const plot = [...Bokeh.index.all_views()].find(draws);
-  plot.el.scrollIntoView({ block: "center" });
-  const box = plot.canvas_view.el.getBoundingClientRect();
-  return [box.left + plot.frame.x_scale.compute(x), box.top + plot.frame.y_scale.compute(y)];
-}"""
+SEVEN = {"subjects": [7], "classes": ["left_hand", "right_hand"], "channels": "motor"}
+FIRST_TIME = f"() => ({TABLE})('channel').xs[0][0]"
 HOLD_BACK = """() => {
   const line = WebSocket.prototype, send = line.send, held = [];
   line.send = function (message) { held.push(() => send.call(this, message)); };
@@ -53,34 +45,12 @@ LATE_FIRST_CUE = """() => {
   };
   addEventListener("live-bar", () => (window.bars = (window.bars ?? 0) + 1));
 }"""
-expect.set_options(timeout=PATIENCE)
-
-
-@contextmanager
-def running(folder, *arguments):
-    recordings = Path(os.environ.get("WORKBENCH_TEST_DATA", folder))
-    offline = {"MNE_DATA": str(recordings / "mne_data"), "MOABB_DOWNLOAD_PROVIDER": "upstream", "PYTHONUNBUFFERED": "1"}
-    log = folder / "server.log"
-    with log.open("w") as errors:
-        server = subprocess.Popen(
-            [sys.executable, *arguments],
-            cwd=folder,
-            env=os.environ | offline,
-            stdout=subprocess.PIPE,
-            stderr=errors,
-            text=True,
-        )
-        try:
-            yield server
-        finally:
-            server.terminate()
-            server.wait()
-    assert "Traceback" not in log.read_text(), log.read_text()
 
 
 @pytest.fixture(scope="module")
 def url(chromium, tmp_path_factory):
-    options = f"port=0, open_browser=False, password={PASSWORD!r}, max_upload_mb=5"
+    data = os.environ.get("WORKBENCH_TEST_DATA")
+    options = f"port=0, open_browser=False, password={PASSWORD!r}, max_upload_mb=5, data_folder={data!r}"
     code = f"from workbench.app.serving.server import serve; serve('simulated', {SMALL!r}, {options})"
     with running(tmp_path_factory.mktemp("served"), "-c", code) as server:
         yield re.search(r"http://127.0.0.1:\d+/", server.stdout.readline())[0]
@@ -90,12 +60,13 @@ def url(chromium, tmp_path_factory):
 def browser_tab(chromium):
     problems, contexts = [], []
 
+    def note_if_foreign(request):
+        if urlsplit(request.url).hostname not in ("127.0.0.1", "localhost", None):
+            problems.append(request.url)
+
     def new(**options):
         contexts.append(chromium.new_context(viewport={"width": 1366, "height": 900}, **options))
-        contexts[-1].route(
-            lambda address: urlsplit(address).hostname not in ("127.0.0.1", "localhost", None),
-            lambda route: problems.append(route.request.url) or route.abort(),
-        )
+        contexts[-1].on("request", note_if_foreign)
         tab = contexts[-1].new_page()
         tab.set_default_timeout(PATIENCE)
         tab.on("pageerror", lambda error: problems.append(error.stack))
@@ -108,39 +79,10 @@ def browser_tab(chromium):
     assert problems == []
 
 
-def enter(tab, address):
-    tab.goto(address)
-    tab.get_by_label("Password").fill(PASSWORD)
-    press(tab, "Open")
-    see(tab, "Held-out data scored")
-    return tab
-
-
-def see(tab, text, count=None):
-    found = tab.get_by_text(text).filter(visible=True)
-    expect(found.first).to_be_visible() if count is None else expect(found).to_have_count(count)
-
-
-def press(tab, name):
-    tab.get_by_role("button", name=name, exact=True).first.click()
-
-
-def saved(tab, name):
-    with tab.expect_download() as download:
-        press(tab, name)
-    return Path(download.value.path())
-
-
-def settled(tab, text):
-    see(tab, text)
-    expect(tab.locator(".busy:visible")).to_have_count(0)
-    expect(tab.get_by_role("alert").filter(visible=True)).to_have_count(0)
-
-
 def train_and_score(tab, title):
     press(tab, "Method")
     tab.get_by_label("Method", exact=True).select_option(label=title)
-    tab.wait_for_function("location.search.includes('method=')")
+    until(tab, "location.search.includes('method=')")
     press(tab, "Train")
     see(tab, "on the training trials")
     press(tab, "Score on held-out data")
@@ -157,7 +99,7 @@ def walk(tab):
     press(tab, "Sweep")
     tab.get_by_label("First values").fill("1, 2")
     tab.keyboard.press("Enter")
-    tab.wait_for_function("location.search.includes('grid=')")
+    until(tab, "location.search.includes('grid=')")
     press(tab, "Run sweep")
     settled(tab, "The best setting is level")
     press(tab, "Transfer and replay")
@@ -271,13 +213,13 @@ def test_the_level_and_every_page_on_physionet_subject_7(browser_tab, url, physi
     tab.get_by_label("Channels", exact=True).select_option(label="Over the motor areas")
     see(tab, "20 channels at 160 Hz")
     tab.get_by_label("Person").select_option(label="7")
-    tab.wait_for_function("location.search.includes('subjects')")
+    until(tab, "location.search.includes('subjects')")
     settled(tab, "20 channels at 160 Hz")
     tree, points = tab.locator("[data-page=bands] canvas").first, tab.evaluate(TABLE, "trial")
     before = tree.evaluate("(canvas) => canvas.toDataURL()")
     tab.get_by_role("slider").first.press("ArrowLeft")
     settled(tab, "Level 3, 7 bands")
-    tab.wait_for_function("([canvas, before]) => canvas.toDataURL() != before", arg=[tree.element_handle(), before])
+    until(tab, "([canvas, before]) => canvas.toDataURL() != before", [tree.element_handle(), before])
     assert len(tab.evaluate(TABLE, "band")["F"]) == 7
     assert tab.evaluate(TABLE, "trial")["x"] != points["x"]
     assert walk(tab) > 0.9
@@ -304,6 +246,89 @@ def test_uploading_a_gdf_file_mapping_its_markers_and_scoring_it(browser_tab, ur
     see(stranger, "Marker T1")
 
 
+@pytest.mark.parametrize(("source", "in_first_trial"), [("simulated", 3.5), ("physionet", 6.0)])
+def test_scroll_click_and_see_the_erd(source, in_first_trial, browser_tab, url, request):
+    query = {"page": "data", "data_view": "recording"}
+    if source == "physionet":
+        request.getfixturevalue("recordings")
+        query |= {"source": source, "options": json.dumps(SEVEN)}
+    tab = enter(browser_tab(), f"{url}?{urlencode(query)}")
+    expect(tab.get_by_text("Drag to scroll")).to_be_visible()
+
+    def place(time, row):
+        tab.evaluate(PLACE, ["channel", time, -row])
+        tab.wait_for_timeout(400)
+        return tab.evaluate(PLACE, ["channel", time, -row])
+
+    def first_span_is(words):
+        until(tab, f"({TABLE})('right').text[0].startsWith({words!r})")
+
+    start = tab.evaluate(FIRST_TIME)
+    tab.mouse.click(*place(in_first_trial, 1))
+    first_span_is("left out")
+    tab.mouse.click(*place(in_first_trial, 1))
+    first_span_is("0: ")
+
+    x, y = place(start, 0)
+    tab.mouse.click(x - 18, y)
+    until(tab, f"new Set(({TABLE})('channel').ink).size == 2")
+    expect(tab.get_by_text("Left out: 1 channel")).to_be_visible()
+
+    here, there = place(start + 15, 1), place(start + 5, 1)
+    tab.mouse.move(*here)
+    tab.mouse.down()
+    tab.mouse.move(*there, steps=4)
+    tab.mouse.up()
+    until(tab, f"Math.abs(({FIRST_TIME})() - {start + 10}) < 0.5")
+
+    tab.get_by_role("button", name="ERD/ERS").click()
+    expect(tab.get_by_text(re.compile("An outline is a cluster.*Beyond the baseline"))).to_be_visible()
+    expect(tab.get_by_text("ERD/ERS curves, 8-13 Hz")).to_be_visible()
+
+
+def choose_one_length(tab):
+    settled(tab, "Kernels 15, 35, 55; 2 windows")
+    press(tab, "55")
+    settled(tab, "Kernels 15, 35; 2 windows")
+    tab.mouse.click(*tab.evaluate(PLACE, ["kernel", 12, 1]))  # the row of length 35
+    settled(tab, "Kernels 15; 2 windows")
+    until(tab, "location.search.includes('kernel_sizes=%5B15%5D')")
+
+
+def test_kernels_and_windows_on_simulated_data(url, browser_tab):
+    tab = enter(browser_tab(), f"{url}?{urlencode({'options': json.dumps(SMALL | {'n_trials': 20})})}")
+    settled(tab, "Mu and beta, 3 windows")
+    row = PLACE.replace("?.data[column]", "?.data[column] && !one.data_source.data.band")  # not the F map
+    tab.mouse.click(*tab.evaluate(row, ["window", 3, 2]))
+    settled(tab, "Mu and beta, 2 windows")
+    tab.mouse.move(*tab.evaluate(row, ["window", 1, 0]))
+    tab.mouse.down()
+    tab.mouse.move(*tab.evaluate(row, ["window", 3, 0]), steps=4)
+    tab.mouse.up()
+    settled(tab, "Mu and beta, 3 windows")
+    assert tab.get_by_label("Windows (s)").input_value() == "0.5-4, 0.5-2.5, 1-3"
+    press(tab, "Kernels")
+    choose_one_length(tab)
+    press(tab, "Train MSCARNet with these kernels")
+    settled(tab, "were scored on the other 4")
+    tab.reload()
+    settled(tab, "were scored on the other 4")
+
+
+def test_kernels_on_real_data(url, browser_tab, recordings):
+    files = json.dumps([f"graz-2b/sub-04_ses-{session}_epo.fif" for session in (3, 4)])
+    tab = enter(browser_tab(), f"{url}?{urlencode({'page': 'kernels', 'source': 'files', 'files': files})}")
+    choose_one_length(tab)
+    assert float(tab.locator(".big:visible").inner_text().rstrip("%")) > 85
+    cells = tab.evaluate(TABLE, "kernel")
+    best = max(range(len(cells["F"])), key=cells["F"].__getitem__)
+    assert (cells["left"][best] + cells["right"][best]) / 2 == pytest.approx(11, abs=4)
+    see(tab, "their F leaks in from other frequencies")  # this copy is band-passed
+    see(tab, "Simulated data.", 0)
+    press(tab, "Use on the Method page")
+    expect(tab.get_by_label("Kernel sizes")).to_have_value("15")
+
+
 def test_live_from_connect_to_a_downloaded_decoder(browser_tab, url, tmp_path):
     tab = enter(browser_tab(), f"{url}?page=method")
     tab.get_by_label("Method", exact=True).select_option(label="Tangent space")  # the server has imported torch by now
@@ -318,7 +343,7 @@ def test_live_from_connect_to_a_downloaded_decoder(browser_tab, url, tmp_path):
         tab.keyboard.press("Tab")
     tab.evaluate(LATE_FIRST_CUE)
     press(tab, "Start")
-    tab.wait_for_function("window.bars && document.fullscreenElement")
+    until(tab, "window.bars && document.fullscreenElement")
     see(tab, "Have the simulated person imagine")
     score = tab.locator(".stage").get_by_text("chance threshold").inner_text()
     answered = int(re.search(r"on (\d) trial", score)[1])  # a busy machine's stale samples give no answer

@@ -5,6 +5,7 @@ that turns a row of features into a trial, whose channels carry noise with those
 """
 
 import re
+from functools import cache
 
 import numpy as np
 import pytest
@@ -40,8 +41,12 @@ def as_trials(X):
     if hasattr(X, "ch_names") or np.ndim(X := np.asarray(X)) != 2:
         return X
     rows = X.astype(float)
-    noise = [np.random.default_rng(list(row.tobytes())).normal(0, 10, (len(row), 100)) for row in rows]
-    return np.exp(np.arcsinh(rows))[:, :, None] * noise
+    return np.exp(np.arcsinh(rows))[:, :, None] * [noise_of(row.tobytes(), len(row)) for row in rows]
+
+
+@cache
+def noise_of(row, n_channels):
+    return np.random.default_rng(list(row)).normal(0, 10, (n_channels, 100))
 
 
 def arbitrary_prior(model):
