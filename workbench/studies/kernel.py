@@ -21,6 +21,7 @@ from papermill.exceptions import PapermillExecutionError
 from papermill.execute import raise_for_execution_errors
 
 _POLL_SECONDS, _START_SECONDS, _LONGEST_SOCKET_FOLDER = 0.2, 300, 80
+_CALM = "--IPKernelApp.exec_lines=__import__('gc').set_threshold(20_000)"  # or collecting takes a tenth of the imports
 _SILENT = logging.Logger(__name__, logging.CRITICAL)  # a dead kernel is told through the cell's error
 
 
@@ -28,7 +29,7 @@ class _ThisInterpreter(KernelSpecManager):
     """Whatever kernelspecs are installed, only this interpreter is sure to have this workbench."""
 
     def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        return KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"])
+        return KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", _CALM])
 
 
 def execute(
