@@ -7,33 +7,20 @@ change of a control in the browser to the frame after the last plot is redrawn.
 """
 
 import argparse
-import os
 import re
-import shutil
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
 import psutil
-from playwright.sync_api import sync_playwright
+
+from benchmarks import served
 
 TABS, CHANGES, WIDTHS = 10, 80, (22, 64)
 Row = tuple[str, float, float | None, str]  # what, measured, target at 22 channels, unit
 _WINDOWS = [(start / 10, 4.0) for start in range(5)]
-# UMAP gets an empty cache of compiled code, as after installing.
-_SERVE = """
-import sys
-from workbench.app.serving.server import serve
-from workbench.inspection.umap_process import UMAP
-UMAP.environment["NUMBA_CACHE_DIR"] = sys.argv[2]
-serve("simulated", {"n_channels": int(sys.argv[1])}, port=0, open_browser=False)
-"""
 _HELPERS = """
 const below = (model) => [model, ...(Array.isArray(model.children) ? model.children.flatMap(below) : [])];
 window.models = () => (window.Bokeh?.documents?.[0]?.roots() ?? []).flatMap(below);
@@ -114,18 +101,6 @@ class Bench:
         tab.goto(self.url, wait_until="commit")
         ready = "headed('Level 4, all bands') == 2 && window.Bokeh.documents[0].is_idle"
         return tab, tab.evaluate(f"drawn(() => {ready}).then(() => performance.now() / 1000)")
-
-
-@contextmanager
-def _server(n_channels: int) -> Iterator[tuple[str, psutil.Process]]:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _SERVE, str(n_channels), os.path.join(folder, ".compiled")]
-        server = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True)
-        try:
-            yield re.findall(r"http://\S+", server.stdout.readline())[0], psutil.Process(server.pid)
-        finally:
-            server.terminate()
-            server.wait()
 
 
 def _about(level: int, window: tuple[float, float]) -> str:
@@ -270,12 +245,10 @@ _NARROW_ONLY = ("training", "memory")  # unless asked for by name
 
 def main(changes: int = CHANGES, widths: Sequence[int] = WIDTHS, parts: Sequence[str] = ()) -> bool:
     """Print each figure, at 22 channels beside its target, and return whether all targets are met."""
-    names = (os.environ.get("WORKBENCH_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
-    executable, met = next(filter(None, map(shutil.which, names)), None), True
+    met = True
     for width in widths:
         print(f"{f'Dashboard, 288 x {width} x 1000 (simulated; medians)':<56}{'measured':>10}{'target':>10}")
-        with _server(width) as (url, server), sync_playwright() as playwright:
-            browser = playwright.chromium.launch(executable_path=executable, args=["--disable-gpu"])
+        with served.dashboard(width) as (url, server), served.chromium() as browser:
             bench = Bench(browser, url, server, changes, width != WIDTHS[0])
             for part in parts or [name for name in PARTS if width == WIDTHS[0] or name not in _NARROW_ONLY]:
                 bench.rest()
@@ -291,7 +264,6 @@ def main(changes: int = CHANGES, widths: Sequence[int] = WIDTHS, parts: Sequence
                     print(f"{name:<56}{shown:>10}{goal:>10}{'  MISSED' if missed else ''}", flush=True)
                     met &= not missed
                 tab.context.close()
-            browser.close()
     return met
 
 

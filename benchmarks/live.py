@@ -8,8 +8,6 @@ No LSL stream is used, so nothing touches the network. The parts take about 1, 1
 
 import argparse
 import math
-import os
-import shutil
 import tempfile
 import time
 from collections.abc import Iterator
@@ -17,9 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from playwright.sync_api import sync_playwright
 
-from benchmarks.dashboard import _server
+from benchmarks import served
 from workbench import live
 from workbench.live.source import PacedSource
 
@@ -78,10 +75,7 @@ def _decision(folder: Path, asked: argparse.Namespace) -> Iterator[Row]:
 
 def _bar(folder: Path, asked: argparse.Namespace) -> Iterator[Row]:
     """Up to the start of the frame after the one that paints the bar. The screen's own delay comes on top."""
-    names = (os.environ.get("WORKBENCH_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
-    executable = next(filter(None, map(shutil.which, names)), None)
-    with _server(4) as (url, server), sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=["--disable-gpu"])
+    with served.dashboard(4) as (url, server), served.chromium() as browser:
         tab = browser.new_page(viewport={"width": 1366, "height": 900})
         tab.set_default_timeout(120_000)
         tab.add_init_script(_WATCH_THE_BAR)
@@ -97,7 +91,6 @@ def _bar(folder: Path, asked: argparse.Namespace) -> Iterator[Row]:
         tab.wait_for_function("delays.length", polling=500)
         tab.wait_for_timeout(1000 * asked.seconds)
         delays = np.array(tab.evaluate("delays"))
-        browser.close()
     yield from _spread("Sample to bar, 22 channels at 250 Hz", delays, 100)
 
 
