@@ -31,7 +31,7 @@ _DESIGNS = {
     "mdwm": "the minimum Riemannian distance to class means that are weighted between other people and a new one",
 }
 _IMPLEMENTED_IN = {
-    "deep.braindecode_models": "braindecode, with its default sizes and a batch-norm momentum of 0.1",
+    "deep.braindecode_models": "braindecode, with its default sizes for this window and batch-norm momentum 0.1",
     "deep.spdnet": "SPD Learn",
     "deep.tensor_cspnet": "SPD Learn",
 }
