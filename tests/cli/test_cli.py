@@ -110,7 +110,23 @@ def test_a_mistake_gets_one_line_and_status_2(arguments, cause, capsys):
 
 
 def test_remedies_are_given_as_flags():
-    assert cli.options.in_flags("give it as sfreq=, or use notch=50.") == "give it as --sfreq, or use --notch 50."
+    assert cli.messages.in_flags("give it as sfreq=, or use notch=50.") == "give it as --sfreq, or use --notch 50."
+    with cli.messages.logged():
+        cli.messages.offer(["subjects", "workers"])  # as `batch`, whose study file takes the others
+        assert cli.messages.in_flags("give unit= or subjects=3.") == "give unit= or --subjects 3."
+
+
+@pytest.mark.filterwarnings("always::workbench.WorkbenchWarning")
+def test_notes_warnings_and_reports_name_flags_but_the_python_call_stays(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = pd.DataFrame(10 * np.random.default_rng(0).standard_normal((2200, 2)), columns=["C3", "C4"])
+    table.assign(marker=np.tile([1, *[0] * 99, 2, *[0] * 99], 11)).to_csv("a.csv", index=False)
+    assert cli.main(["info", "a.csv", "--sfreq", "100"]) == 0
+    shown = capsys.readouterr().out
+    assert all(words in shown for words in ("--events MARKER=CLASS", "wb.load('a.csv', ", "unit='uV'", "events={'1'"))
+    assert cli.main(shlex.split("train a.csv --sfreq 100 --tmax 1 --events 1=a 2=b --method mdm -o d --no-rest")) == 0
+    said = capsys.readouterr().err
+    assert (said.count("(give --unit to settle it)"), said.count("unit=")) == (1, 0)
 
 
 def test_a_plugin_makes_a_method_known_to_commands(run, tmp_path, monkeypatch):
@@ -217,7 +233,7 @@ def test_each_note_of_loading_is_printed_once(command, tmp_path, monkeypatch, ca
     events = [f"{marker}={name}" for marker, name in written.EVENTS.items()]
     assert cli.main([*command.split(), "--tmax", "9", "--events", *events, "--", "."]) == 0
     shown = " ".join(capsys.readouterr().out.split())
-    assert [shown.count(note) for note in notes] == [1] * len(notes)
+    assert [shown.count(cli.messages.in_flags(note)) for note in notes] == [1] * len(notes)
     assert "trials.notes" not in shown
 
 

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 
 import workbench as wb
 from workbench.cli import batch, dashboard, evaluate, info, lab, live, predict, record, report, train
-from workbench.cli.messages import logged
-from workbench.cli.options import Arguments, Single, in_flags
+from workbench.cli.messages import in_flags, logged, offer
+from workbench.cli.options import Arguments, Single
 from workbench.errors import WorkbenchError, suggestion
 from workbench.progress import terminal_bars
 
@@ -41,18 +41,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     int
         The exit status: 0, 1 if cells of a study failed, 2 for a mistake, or 130 after Ctrl-C.
     """
-    try:
-        with logged(), terminal_bars():
-            return _run(_parser().parse_args(argv)) or 0
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except (WorkbenchError, OSError) as error:
-        print(f"workbench: {in_flags(str(error))}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("workbench: interrupted.", file=sys.stderr)
-        return 130
+    with logged():
+        try:
+            with terminal_bars():
+                arguments = _parser().parse_args(argv)
+                offer(vars(arguments))
+                return _run(arguments) or 0
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except (WorkbenchError, OSError) as error:
+            status, message = 2, in_flags(" ".join(str(error).splitlines()))
+        except KeyboardInterrupt:
+            status, message = 130, "interrupted."
+    print(f"workbench: {message}", file=sys.stderr)
+    return status
 
 
 def _run(arguments: Arguments) -> int | None:

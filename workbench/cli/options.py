@@ -8,7 +8,7 @@ from typing import Any
 
 import workbench as wb
 from workbench.cli import lists, messages
-from workbench.data.loading.flags import as_flags, flag
+from workbench.data.loading.flags import flag
 from workbench.errors import WorkbenchError, warn
 
 Arguments = argparse.Namespace
@@ -163,18 +163,3 @@ def _value(text: str) -> Any:
         return ast.literal_eval({"true": "True", "false": "False", "null": "None"}.get(text, text))
     except (ValueError, SyntaxError, TypeError):
         return lists.members([text]) if "," in text and not lists.exists(text) else text
-
-
-def in_flags(message: str) -> str:
-    """The library says `sfreq=250` or `events={'T1': 'left'}`; here the remedy is `--sfreq 250`, `--events T1=left`."""
-
-    def as_flag(found: re.Match[str]) -> str:
-        try:
-            return as_flags({found[1]: ast.literal_eval(found[2] or "")})
-        except (ValueError, SyntaxError):
-            value = (found[2] or "").replace("{marker: class, ...}", "MARKER=CLASS ...")
-            return f"{flag(found[1])} {value}".rstrip()
-
-    text = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-    value = rf"""{text}|[\[{{](?:{text}|[^\]}}'"])*[\]}}]|[\w.-]*\w"""
-    return re.sub(rf"(?<=[ (])({'|'.join(LOAD_OPTIONS)})=({value})?", as_flag, " ".join(message.splitlines()))

@@ -19,6 +19,7 @@ def show(arguments: Arguments, text: str, facts: dict[str, Any]) -> None:
             return json.loads(value.to_json(orient="records", double_precision=15))
         return value.tolist() if hasattr(value, "tolist") else str(value)
 
+    text = messages.in_flags(text)
     messages.release("" if arguments.json else text)
     print(json.dumps(facts, default=plain, indent=1) if arguments.json else text, flush=True)
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 
 import workbench as wb
 from workbench.cli import messages
-from workbench.cli.options import Arguments, add_source, in_flags, load_options, source
+from workbench.cli.options import Arguments, add_source, load_options, source
 from workbench.cli.output import csv_file, show, write_csv
 
 
@@ -29,7 +29,7 @@ def run(arguments: Arguments) -> None:
     text, data = table.to_string(index=False, float_format="{:.3f}".format), {"predictions": table}
     notes = model.caveats(trials)
     if trials.y is not None and (cause := mismatch(trials.y, model.classes_)):
-        notes += (f"There is no score. {in_flags(cause)}",)
+        notes += (f"There is no score. {messages.in_flags(cause)}",)
     elif trials.y is not None and not seen:
         with vouched():
             result = score_fitted(model, trials)

@@ -12,7 +12,8 @@ import workbench as wb
 from tests.data import written
 from tests.data.layouts import BY_CLASS, CODES, LAYOUTS, Known
 from workbench.cli.entry import _parser
-from workbench.cli.options import in_flags, load_options
+from workbench.cli.messages import in_flags
+from workbench.cli.options import load_options
 from workbench.data.loading.request import OPTIONS
 
 KNOWN = Known(written.NAMES, 100, [*CODES, *CODES, "right_hand"], 0)
