@@ -6,12 +6,15 @@ import io
 from types import SimpleNamespace
 
 import holoviews as hv
+import numpy as np
 import pytest
+from bokeh.plotting import figure
 from PIL import Image
 
 import workbench as wb
 from workbench.inspection.finding import Finding, View, labelled
 from workbench.plots import notebook
+from workbench.plots.print.stills import still
 
 FINDING = Finding("<Mine>", "", labelled([1, 2], "value", "Value", {"x": [1, 2]}), [View("bars", "x")])
 
@@ -27,6 +30,15 @@ def test_scripts_are_stored_only_where_nothing_else_can_supply_them(monkeypatch)
     for asked in ("inline", "cdn"):
         monkeypatch.setenv("BOKEH_RESOURCES", asked)
         assert notebook.delivery(shell(False)) == asked
+
+
+def test_a_still_leaves_room_for_a_line_around_an_image():
+    plot = figure(match_aspect=True)
+    plot.axis.visible = False
+    plot.image_rgba([np.zeros((2, 2), np.uint32)], x=0, y=0, dw=1, dh=1)
+    plot.line([0, 1, 1, 0, 0], [0, 0, 1, 1, 0])
+    (axes,) = still([plot], {}, "").axes
+    assert all(low < 0 and high > 1 for low, high in (axes.get_xlim(), axes.get_ylim()))
 
 
 def test_joined_figures_share_a_picture_and_a_users_own_has_none():

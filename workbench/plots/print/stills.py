@@ -42,6 +42,9 @@ def _copy(source: Any, plot: Plot) -> Plot:
     for order, renderer in enumerate(source.renderers):
         if renderer.visible and isinstance(renderer, models.GlyphRenderer):
             _Glyph(renderer, order).draw(plot)
+    if not source.xaxis[0].visible:  # an image would pin the limits to its edge, and cut a line drawn around it
+        axes.use_sticky_edges = False
+        axes.margins(0.02)
     axes.autoscale_view()
     for name, span in (("x", source.x_range), ("y", source.y_range)):
         ends = [None if end is None or np.isnan(end) else end for end in (span.start, span.end)]
