@@ -99,6 +99,26 @@ def test_switches_and_numbers_read_as_sentences(trials):
     assert all(words in told(usual, other) for words in ("In some fits, no spatial direction", "20 or 60 trials"))
 
 
+def test_nothing_is_told_that_the_fit_did_not_do(trials):
+    few = trials[:16]
+    unlabelled = told(wb.method("adaptive").fit(few.without_labels(), classes=few.classes))
+    assert "anatomical prior alone" in unlabelled
+    assert not any(words in unlabelled for words in ("F statistic", "classes differed", "cross-validated"))
+    assert "also favoured the directions of the motor areas" in told(wb.method("adaptive").fit(few))
+    mdwm = wb.method("mdwm").fit(few)
+    assert "not fine-tuned" in told(mdwm)
+    assert "not fine-tuned" not in told(mdwm.fine_tune(trials[16:32]))
+    by_class = few.replace(metadata=few.metadata.assign(session=few.y))
+    assert ["lacked a class" in told(wb.method("mdm", adaptation="session").fit(one)) for one in (few, by_class)] == [
+        False,
+        True,
+    ]
+    bare = told(wb.method("rmetnet", depth=0, max_epochs=1, validation_fraction=0.01).fit(few))
+    assert "weights of the last epoch" in bare
+    assert not any(words in bare for words in ("aside", "interactive convolution"))
+    assert "first fit" not in told(wb.method("lgl-bci", electrodes=4, bands=[(8, 12)], max_epochs=1).fit(few))
+
+
 def test_a_search_is_told_with_its_candidates(trials):
     text = told(wb.method("acm", orders=[1, 2], lags=[4]).fit(trials[:16]))
     assert "(chosen by inner cross-validation from 1 and 2)" in text

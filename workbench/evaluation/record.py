@@ -4,7 +4,7 @@ import json
 import platform
 import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -168,13 +168,32 @@ def _settings(model: Decoder) -> Facts:
     idle = [*_RESOLVED, *([] if hasattr(model, "network_") else _OF_A_NETWORK)]
     idle += ["memory"] if given.get("adaptation") != "online" else []
     idle += ["level"] if given.get("bank", "dfb") != "dfb" else []
-    idle += ["tradeoff"] if "fine_tuned_on" not in model.settings_ else []
     settings = {name: value for name, value in given.items() if name not in idle} | model.settings_
     if "n_pairs" in settings and hasattr(model, "filters_"):  # few channels allow fewer
         del settings["n_pairs"]
         settings["csp_filters"] = model.filters_.shape[-2]
-    unused = () if settings.get("riemannian", True) else ("bimap_size", "riemann_kernels")
-    return {name: value for name, value in settings.items() if name not in unused}
+    changes = dict(_departures(model, settings))
+    return {name: value for name, value in (settings | changes).items() if changes.get(name, "") is not None}
+
+
+def _departures(model: Any, settings: Facts) -> Iterator[tuple[str, Any]]:
+    """Where a built-in method did not do what its settings suggest: new values, and None for what had no effect."""
+    if not settings.get("riemannian", True):
+        yield from dict.fromkeys(["bimap_size", "riemann_kernels"]).items()
+    if settings.get("depth") == 0:
+        yield "icb", None
+    if "electrodes" in settings and settings["electrodes"] == len(model.electrode_weights_):  # nothing to choose from
+        yield "electrodes", None
+    if "tradeoff" in settings and "fine_tuned_on" not in settings:
+        yield from {"tradeoff": None, "untuned": True}.items()
+    if model.name == "adaptive" and "penalty" not in settings and len(getattr(model, "parts_", ())) == 1:
+        yield from {"focus": None, "weigh": None, "prior": None, "unlabelled": True}.items()
+    if settings.get("focus") and settings.get("prior") and "penalty" in settings:
+        yield "focus_on_prior", True
+    if settings.get("validation_fraction") and "validation_loss" not in model.history_:  # too few trials to spare one
+        yield "validation_fraction", 0.0
+    if any("+" in session for *_, session in getattr(model, "session_means_", ())):
+        yield "sessions_joined", True
 
 
 def _phrases(model: Decoder, settings: Facts, steps: list[Any]) -> dict[str, str]:

@@ -102,7 +102,7 @@ def _identity(label: str, fit: Facts) -> str:
 
 def _phrases(fit: Facts) -> dict[str, str]:
     """The fit's own, and none for what other sentences tell."""
-    told = ["adaptation", "random_state", "fine_tuned_on"]
+    told = ["adaptation", "sessions_joined", "random_state", "fine_tuned_on"]
     told += ["guarded_mean", "memory"] if "guarded_mean" in fit["settings"] else []
     told += [name for key, names in _TOLD_WITH.items() if _resolving([fit], key) for name in names]
     return fit.get("phrases", {}) | dict.fromkeys(told, "")
@@ -152,6 +152,8 @@ def _adaptation(settings: list[Facts], built_in: bool, name: str) -> Iterator[st
     elif kinds and kinds[0] in _ADAPTATIONS:
         how = "re-centred" if "filter" in settings[0] else "whitened (Euclidean alignment)"
         yield _ADAPTATIONS[kinds[0]].format("centred and scaled (SPD batch norm)" if name == "tsmnet" else how)
+        if _values(settings, "sessions_joined"):
+            yield "A training session that lacked a class shared its mean with the sessions next to it."
     if memories := _values([one for one in settings if "guarded_mean" in one], "memory"):
         yield f"The running mean had a memory of {series(sorted(memories), 'or')} trials."
     if True in _values(settings, "guarded_mean"):

@@ -29,7 +29,8 @@ class MDWM(TransferMDM):
         "tradeoff": Control("float", "How far `fine_tune` moves each mean towards the new person's.", 0, 1),
     }
     phrases = {
-        "tradeoff": "Fine-tuning moved each class mean a fraction {} of the way along the geodesic to the new person's."
+        "tradeoff": "Fine-tuning moved each class mean a fraction {} along the geodesic to the new person's.",
+        "untuned": "It was not fine-tuned to a new person, so the class means were those of the training trials alone.",
     }
 
     tradeoff: float = 0.5

@@ -58,10 +58,13 @@ class Adaptive(PriorDecoder):
     }
     phrases = {
         "halves": "",
+        "unlabelled": "It had no labelled trials, so no ridge regression was fitted, and it classified by its "
+        "anatomical prior alone, a contrast of power under the motor areas of a head model.",
         "focus": {
             True: "The features were weighted towards the spatial directions in which the training classes differed.",
             False: "No spatial direction was given extra weight.",
         },
+        "focus_on_prior": "That weighting also favoured the directions of the motor areas in a head model.",
         "weigh": {
             True: "Each band and window was weighted by its F statistic on the training trials.",
             False: "Bands and windows were not weighted by their F statistics.",
