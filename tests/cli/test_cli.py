@@ -200,6 +200,15 @@ def test_each_help_has_an_example_that_parses(capsys):
         assert cli.entry._parser().parse_args(example(capsys, command.__name__.split(".")[-1])).run is command.run
 
 
+def test_help_opens_with_a_short_usage_and_explains_each_flag(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["train", "--help"])
+    assert capsys.readouterr().out.split("\n\n")[0].split()[-4:] == ["--output", "OUTPUT", "[source", "...]"]
+    (commands,) = cli.entry._parser()._subparsers._group_actions
+    flags = [(name, one) for name, parser in commands.choices.items() for one in parser._actions if one.option_strings]
+    assert [(name, one.dest) for name, one in flags if not one.help] == []
+
+
 def test_the_examples_on_simulated_data_run(run, capsys):
     for command in ("info", "evaluate", "train", "predict"):
         assert run(*example(capsys, command), "--option", "n_trials=24", "n_channels=3", "sfreq=100")

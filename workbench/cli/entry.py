@@ -14,6 +14,7 @@ from workbench.cli.options import Arguments, Single
 from workbench.errors import WorkbenchError, suggestion
 from workbench.progress import terminal_bars
 
+_MOST_IN_USAGE = 10
 _COMMANDS = {  # each with the example in its help
     dashboard: "dashboard simulated --subjects 3 --port 5007",
     lab: "lab --folder my-work",
@@ -74,9 +75,19 @@ def _run(arguments: Arguments) -> int | None:
             raise (error if second.parameter == name else second) from None
 
 
+class _Help(argparse.RawDescriptionHelpFormatter):
+    """The usage line has only what must be given. With every flag it filled a screen."""
+
+    def add_usage(self, usage: Any, actions: Any, groups: Any, prefix: Any = None) -> None:
+        needed = [action for action in actions if action.required or not action.option_strings]
+        if usage is None and prefix is None and len(actions) - len(needed) > _MOST_IN_USAGE:
+            actions, groups, prefix = needed, [], "usage (options below): "
+        super().add_usage(usage, actions, groups, prefix)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        super().__init__(formatter_class=_Help, **options)
         self.register("action", None, Single)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1,1 and -1=left are values, as -1 is
 
@@ -86,7 +97,7 @@ class _Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         arguments, unknown = super().parse_known_args(args, namespace)
         if unknown:
-            flags = re.findall(r"--\w[\w-]*", self.format_usage())
+            flags = [flag for flag in self._option_string_actions if flag.startswith("--")]
             self.error(f"{unknown[0]!r} is not understood{suggestion(unknown[0], flags)}")
         return arguments, unknown
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import workbench as wb
-from workbench.cli.options import Arguments, Listed, add_method, add_source, flag, load, load_options, model_of, source
+from workbench.cli.options import Arguments, Listed, add_method, add_source, load, load_options, model_of, source
 from workbench.cli.output import file_ending, show, write_csv, write_output
 from workbench.errors import WorkbenchError
 
@@ -13,8 +13,9 @@ from workbench.errors import WorkbenchError
 def add_arguments(parser: ArgumentParser) -> None:
     add_method(parser, action=Listed, default=["adaptive"])
     parser.add_argument("--protocol", help="cross-session, cross-run, within-session, cross-subject or pooled")
-    for name in ("train_sessions", "test_sessions", "test_subjects"):
-        parser.add_argument(flag(name), action=Listed)
+    parser.add_argument("--train-sessions", action=Listed, help="sessions to train on")
+    parser.add_argument("--test-sessions", action=Listed, help="sessions to test on")
+    parser.add_argument("--test-subjects", action=Listed, help="people to test")
     parser.add_argument("--n-folds", default="5", help="a number, or 8:1:1 for pooled")
     parser.add_argument("--audit", action="store_true", help="also check whether the score can be believed")
     parser.add_argument(

@@ -12,7 +12,7 @@ from workbench.files import copy_missing, shipped
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--folder", default=".", help="the working folder")
-    parser.add_argument("--port", type=int)
+    parser.add_argument("--port", type=int, help="the port to serve on")
     parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
 

@@ -60,7 +60,7 @@ def in_flags(text: str) -> str:
         try:
             return as_flags({found[1]: ast.literal_eval(found[2] or "")})
         except (ValueError, SyntaxError):
-            value = " ".join((found[2] or "").split()).replace("{marker: class, ...}", "MARKER=CLASS ...")
+            value = " ".join((found[2] or "").split()).replace("{marker: class, ...}", "MARKER=CLASS")
             return f"{flag(found[1])} {value}".rstrip()
 
     return re.sub(rf"(?m){_TO_COPY}|(?<=[ (])({'|'.join(OPTIONS)})=({_VALUE})?", as_flag, text)
