@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
@@ -182,8 +183,24 @@ def test_notes_of_loading_become_sentences_without_advice():
     trials.notes += (
         "Left out further channels of markers: 'b' (marker_column= chooses).",
         "Read as uV (give unit= to).",
+        "Took '0' for no marker; if it is a class, name it in events=.",
+        "The file's rate isn't stated; give it as sfreq=.",
     )
-    assert "We left out further channels of markers: 'b'. Read as uV." in prose("mdm", trials)
+    assert (
+        'We left out further channels of markers: "b". We read as uV. We took "0" for no marker. '
+        "The file's rate isn't stated."
+    ) in prose("mdm", trials)
+
+
+def test_a_table_with_numbered_classes_reads_as_prose(tmp_path):
+    table = pd.DataFrame(10 * np.random.default_rng(0).standard_normal((2200, 2)), columns=["C3", "C4"])
+    table = table.assign(time=table.index / 100, marker=np.tile([1, *[0] * 99, 2, *[0] * 99], 11))
+    table.to_csv(tmp_path / "a.csv", index=False)
+    text = prose(
+        wb.method("mdm", window=(0, 1)), wb.load(tmp_path / "a.csv", events={1: "1", 2: "2"}, unit="uV", tmax=1)
+    )
+    for words in ('11 of class "1" and 11 of class "2"', "held 2 channels", 'markers "1" and "2".', "in µV", "We took"):
+        assert words in text
 
 
 def test_only_the_trials_that_were_used_are_counted(trials):

@@ -3,8 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
+from workbench.data.channels import is_auxiliary
 from workbench.data.datasets.catalogue import PUBLIC, SIMULATED
+from workbench.data.loading.request import OPTIONS
 from workbench.data.quality.order import INTERLEAVED
 from workbench.data.trials import in_order
 from workbench.errors import counted
@@ -22,10 +25,16 @@ _PAPERS = {
 }
 _MOST_NAMED = 32
 # Loading's notes speak to the user; a paper needs whole sentences, and no advice.
-_FOR_A_PAPER = {
+_VERBS = "Counted|Guessed|Kept|Labelled|Left|Named|Passed|Placed|Read(?! in )|Took"
+_OPTION = rf"\b({'|'.join(OPTIONS)})="
+_FOR_A_PAPER: dict[str, Any] = {
     r"Left out trials \(as asked\): ": "We excluded the trials at these positions, counted from 0: ",
-    r"^Left out ": "We left out ",
-    r" \((give )?\w+= [^)]*\)": "",
+    r"^(Counted|Guessed|Kept|Labelled|Left|Named|Passed|Placed|Read(?! in )|Took) ": lambda verb: (
+        f"We {verb[0].lower()}"
+    ),
+    rf" \((give )?{_OPTION}[^)]*\)": "",
+    rf"; (if [^;]*|[^;]*{_OPTION}[^;]*)\.$": ".",
+    r"(?<!\w)'([^']*)'(?!\w)": r'"\1"',  # LaTeX would close both of Python's quotation marks
 }
 _SIMULATOR: Phrases = {
     "classes": "",
@@ -143,6 +152,11 @@ def _sessions(record: Record) -> list[Facts]:
     return [max(rows, key=lambda row: sum(row["classes"].values())) for rows in alike]
 
 
+def _class(name: str) -> str:
+    """Its name after a count, which a number or several words would run into."""
+    return name if re.fullmatch(r"[^\W\d][\w-]*", name) else f'of class "{name}"'
+
+
 def _trials(record: Record) -> Iterator[str]:
     if not (rows := _sessions(record)):
         if subjects := in_order(fold["subject"] for fold in record.folds if "subject" in fold):
@@ -154,7 +168,7 @@ def _trials(record: Record) -> Iterator[str]:
     totals = [sum(sum(row["classes"].values()) for row in own) for own in by_person.values()]
     who = people(len(by_person))
     who = who.replace(" ", " simulated ") if all(source["simulated"] for source in record.sources) else who
-    counts = series(f"{count:,} {name}" for name, count in classes.items())
+    counts = series(f"{count:,} {_class(name)}" for name, count in classes.items())
     yield f"We analysed {sum(totals):,} trials ({counts}) of {who} ({named('subject', in_order(by_person))})."
     names = distinct([row["session"] for row in own] for own in by_person.values())
     sessions = named("session", names[0]) if len(names) == 1 else spread(map(len, names), "session")
@@ -171,7 +185,8 @@ def _signal(source: Facts) -> Iterator[str]:
         yield "Their channels, rate, time span and exclusions were not recorded with these results."
         yield from stated("They were loaded with", [(source.get("asked", {}), {})])
         return
-    channels, (start, stop), held = source["channels"], source["span"], len(source.get("recorded_channels", ()))
+    channels, (start, stop) = source["channels"], source["span"]
+    held = sum(name in channels or not is_auxiliary(name) for name in source.get("recorded_channels", ()))
     count = f"{len(channels)} of the {held} channels" if held > len(channels) else counted(len(channels), "channel")
     listed = f" ({', '.join(channels)})" if len(channels) <= _MOST_NAMED or held > len(channels) else ""
     zero = "the cue" if source.get("cue_known") else "time 0, taken to be the cue"
@@ -189,7 +204,15 @@ def _signal(source: Facts) -> Iterator[str]:
     undone = [*["re-referenced"] * (not reference), *["notch-filtered"] * (not notch), "band-pass filtered"]
     yield f"On loading they were {series(steps) + ', but ' if steps else ''}not {series(undone, 'or')}."
     if source["kind"] != SIMULATED:
-        yield from stated("They were loaded with", [(source["options"], _LOADING)])
+        yield from stated("They were loaded with", [(_readable(source["options"]), _LOADING)])
+
+
+def _readable(options: Facts) -> Facts:
+    """Markers that are their own class are named once, and microvolts have their symbol."""
+    options = options | ({"unit": "µV"} if options.get("unit") == "uV" else {})
+    if isinstance(events := options.get("events"), dict) and all(str(name) == key for key, name in events.items()):
+        options["events"] = [f'"{marker}"' for marker in events]
+    return options
 
 
 def _split(protocol: str, folds: list[Facts]) -> str:
