@@ -12,6 +12,7 @@ import pytest
 import workbench as wb
 from tests.latex import HOSTILE, compile_latex
 from tests.studies.helpers import SMALL, execute_here, write_study
+from workbench.studies.report import comparison_figures
 from workbench.studies.report.comparison import Comparison
 from workbench.studies.report.page import write_report
 
@@ -86,13 +87,18 @@ def test_a_method_that_failed_on_the_weak_people_does_not_lead():
 
 
 def test_the_figure_of_differences_has_a_point_for_each_person():
-    from workbench.studies.report.comparison_figures import differences
-
     whole = comparison(base=LEVELS, better=LEVELS + 0.05 + NOISE)
-    figure = differences(whole.differences(), whole.accuracy)
+    figure = comparison_figures.differences(whole.differences(), whole.accuracy)
     np.testing.assert_allclose(figure.data["own_difference"].sel(pair="better"), 0.05 + NOISE)
     assert figure.data["ci_low"] < figure.data["difference"] < figure.data["ci_high"]
     assert figure.views[0].kind == "points"
+
+
+def test_the_methods_differences_are_on_one_scale():
+    whole = comparison(base=LEVELS, better=LEVELS + 0.05, alike=LEVELS - 0.001)
+    figure = wb.figure(comparison_figures.differences(whole.differences(), whole.accuracy))
+    ((low, high),) = {axes.get_ylim() for axes in figure.axes[:2]}
+    assert low < -0.001 < 0.05 < high < 0.06
 
 
 @pytest.fixture(scope="module")

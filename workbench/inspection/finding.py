@@ -61,7 +61,7 @@ class View:
         Show what is beyond the null as regions: an outline on a heatmap and a thick line on a curve.
         Otherwise each such cell gets a dot or a star.
     limits : (low, high), optional
-        The ends of the colour scale, or of a curve's `value` axis. By default those of the values.
+        The ends of the colour scale, or of the `value` axis of curves and points. By default those of the values.
 
     Notes
     -----

@@ -175,7 +175,8 @@ def points(panel: Panel) -> hv.Overlay:
         )
         for group, rows in groups.items()
     ]
-    return _overlay(panel, layers + _levels(panel, panel.rows[view.x].min(), panel.rows[view.x].max()))
+    drawn = _overlay(panel, layers + _levels(panel, panel.rows[view.x].min(), panel.rows[view.x].max()))
+    return drawn.opts(ylim=tuple(view.limits)) if view.limits else drawn
 
 
 def embedding(panel: Panel) -> hv.Overlay:

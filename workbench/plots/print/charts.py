@@ -162,6 +162,7 @@ def points(plot: Plot, panel: Panel) -> None:
     places = {name: (rows[panel.view.x], rows[panel.value]) for name, rows in groups.items()}
     _scatter(plot, panel, places, series_colours(panel.view.by, list(groups)))
     _finish(plot, panel)
+    plot.axes.set_ylim(panel.view.limits)
 
 
 def embedding(plot: Plot, panel: Panel) -> None:

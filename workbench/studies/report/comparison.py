@@ -259,8 +259,9 @@ class Comparison(Tabular):
             QUARTILES: "Each method's own bottom and top quarter of people, so the people may differ between rows.",
             COST: STARTUP_TIMES
             if self.has_startup_times
-            else "Mean wall-clock time to filter and train on one fold, and per trial to decide a batch; imports and "
-            "compilation are left out. Other work on the machine, such as other cells, lengthens both.",
+            else "Mean wall-clock time to filter and train on one fold, and to decide one trial when a fold's test "
+            "trials are decided together. Imports and compilation are left out. Other work on the machine, such as "
+            "other cells, lengthens both.",
         }[title]
 
     def findings(self) -> dict[str, Finding]:

@@ -65,6 +65,10 @@ def differences(tests: pd.DataFrame, accuracy: pd.DataFrame | None = None) -> Fi
         data["own_difference"] = labelled(own - other, "own_difference", label, axes, level=level)
         # In one plot, a method's points hide those of another with the same scores.
         split: dict[str, Any] = {"panel": "pair"} if len(names) <= _MAX_PANELS else {"by": "pair"}
+        # On scales of their own, a tiny gain would look as large as any other.
+        low, high = np.nanmin(own - other, initial=0), np.nanmax(own - other, initial=0)
+        margin = 0.06 * (high - low) or 0.01
+        split["limits"] = float(low - margin), float(high + margin)
         views.insert(0, View("points", x="level", value="own_difference", lines={"no difference": 0.0}, **split))
         how = f"Each point is one person, and equal scores coincide; above zero, the method beat the baseline. {how}"
     data["pair"].attrs["long_name"] = "Method" if len(baselines) == 1 else "Pair"

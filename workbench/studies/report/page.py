@@ -134,7 +134,7 @@ class _Page:
         self.exhibits.files |= {f"methods.{kind}": text.encode() for kind, text in texts.items()}
         shown = methods_text([replace(one._part(), caveats=()) for one in self.comparisons.values()])
         topics = grouped(shown.paragraphs, lambda pair: pair[0])
-        return {"topics": topics, "references": shown.references, "unseen": UNSEEN}
+        return {"topics": topics, "references": shown.references}
 
     def _section(self, key: _Key) -> dict[str, Any]:
         number = self.keys.index(key) + 1
