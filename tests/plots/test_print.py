@@ -13,6 +13,7 @@ from functools import cache
 import holoviews as hv
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.text import Text
 from PIL import Image
@@ -26,6 +27,7 @@ from workbench.plots.print.figures import figure_bytes
 from workbench.plots.print.sheet import DRAWERS
 from workbench.plots.print.style import print_style
 from workbench.plots.print.text import text_width, wrapped
+from workbench.plots.shapes import band_rows
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", NO_DOUBTS)
 CHANNELS = ["C3", "Cz", "C4", "Fz", "Pz"]
@@ -125,6 +127,25 @@ def test_a_heat_map_keeps_its_rows_and_a_head_its_sides():
     below = {name: green[tuple(axes.transData.transform(at - (0, 6)).astype(int))] for name, at in places.items()}
     assert below.pop("F3") > 200  # the top of viridis
     assert max(below.values()) < 60
+
+
+@pytest.mark.parametrize("names", ["Fz FC3 FC4 C3 Cz C4 CP3 CP4", "Fz FC3 FCz FC4 C5 C3 Cz C4 C6 CP3 CPz CP4"])
+def test_a_name_on_a_small_head_does_not_sit_on_another_electrode(names):
+    data = labelled(
+        np.eye(6, len(names.split())), "power", "Power", {"class": list("abcdef"), "channel": names.split()}
+    )
+    axes = wb.figure(Finding("", "", data, [View("scalp", panel="class")]), width="double").axes[0]
+    dots = np.vstack([line.get_xydata() for line in axes.lines if line.get_marker() == "o"])
+    written = [text for text in axes.texts if text.get_text() in names.split()]
+    assert {"C3", "C4"} <= {text.get_text() for text in written}
+    axes.figure.canvas.draw()
+    assert not any(text.get_window_extent().count_contains(axes.transData.transform(dots)) for text in written)
+
+
+@pytest.mark.parametrize("rows", ["36 18 9", "15 35 100"])
+def test_a_tree_keeps_its_root_on_top_and_kernels_their_order(rows):
+    first, middle, last = rows.split()
+    assert band_rows(pd.Series([first, last, middle]))[1] == [first, middle, last]
 
 
 def test_a_map_that_is_tested_as_a_whole_gets_a_star_in_print_and_on_screen():

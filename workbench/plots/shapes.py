@@ -84,8 +84,11 @@ def cell_edges(column: pd.Series) -> tuple[np.ndarray, np.ndarray, list[str] | N
 
 
 def band_rows(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """The row of each band, and the rows' names: by size if they are numbers, and otherwise as they come."""
+    """The row of each band, and the rows' names: by size if they are numbers, and otherwise as they come.
+
+    Sizes fall if the first is above the last, so that a tree of bands keeps its root on top.
+    """
     names = list(dict.fromkeys(column.astype(str)))
     if pd.to_numeric(column, errors="coerce").notna().all():
-        names.sort(key=float)
+        names.sort(key=float, reverse=len(names) > 1 and float(names[0]) > float(names[-1]))
     return column.astype(str).map(names.index).to_numpy(), names

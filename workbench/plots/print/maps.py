@@ -26,6 +26,7 @@ from workbench.plots.topography import CORNER, Topography, cap_edge, electrodes
 
 SMALLEST_HEAD, _LARGEST_HEAD = 21 * MM, 40 * MM
 _MOST_AS_VECTORS = 600
+_SIDES = np.array([(0, 1), (-1, 0), (1, 0), (0, -1)])
 _PIXELS, _NUDGE = 128, 1e-4  # across a head, and as a share of its radius
 
 
@@ -161,13 +162,21 @@ def _head(plot: Plot, panel: Panel, centre: np.ndarray, size: float) -> None:
     if len(stars):
         axes.plot(*stars.T, ms=6.5 if panel.marked_whole else max(3.5, 3 * dot), zorder=4, **STAR)
         plot.legend[beyond_label(panel)] = Line2D([], [], ms=6.5, **STAR)
+    _name_electrodes(axes, places, rows["channel"].where(rows["named"], "").tolist(), dot)
+
+
+def _name_electrodes(axes: Axes, places: np.ndarray, names: list[str], dot: float) -> None:
+    """Put each name on its electrode's freest side. One that would lie on another electrode or name is left out."""
     style: dict[str, Any] = {"size": SMALL - 1, "bbox": {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0.3}}
-    for (x, y), name in zip(places[rows["named"]], rows["channel"][rows["named"]], strict=True):
-        above, beside = ((np.abs(places - (x + dx, y + dy)) < (7, 5)).all(axis=1).any() for dx, dy in ((0, 6), (9, 0)))
-        if above and not beside:  # as along the midline
-            axes.text(x + 1.5 + dot, y, name, ha="left", va="center", **style)
-        else:
-            axes.text(x, y + 1.5 + dot, name, ha="center", va="bottom", **style)
+    centres, halves = places, np.zeros(places.shape)
+    for name, place in sorted(zip(names, places, strict=True), key=lambda one: one[0].endswith("z")):  # midline last
+        half = np.array([text_width(name, SMALL - 1), SMALL - 1]) / 2
+        sides = place + _SIDES * (half + 1 + dot)
+        room = (np.abs(sides[:, None] - centres) - half - halves).max(axis=2).min(axis=1).round(2)
+        if name and room.max() > 0:
+            x, y = sides[room.argmax()]
+            axes.text(x, y - half[1], name, ha="center", va="bottom", **style)
+            centres, halves = np.vstack([centres, (x, y)]), np.vstack([halves, half])
 
 
 def _topomap(
