@@ -161,6 +161,9 @@ def test_each_method_of_a_comparison_is_tested_and_seeds_add_no_evidence():
     np.testing.assert_allclose(
         found.data["shuffled"].sel({"method": "commoner"}), found.data.sel({"method": "commoner"})
     )
+    both = confusion({"right": truth, "also right": truth})
+    assert both.how_to_read.endswith(both.null.verdict)
+    assert "every method's answers" in both.null.verdict
     once, repeated = (confusion({"lucky": lucky}, seeds).null for seeds in (1, 30))
     assert (repeated.beyond, repeated.p_value) == (False, once.p_value)
 

@@ -147,6 +147,7 @@ def test_findings_are_shown_for_each_person_and_over_people(page):
     first, _ = wb.read_results(page.parent).recorded_findings()
     own = [finding.data for finding in first.people.values()]
     np.testing.assert_allclose(first.mean().data, (own[0].to_numpy() + own[1].to_numpy()) / 2)
+    assert "it is not tested" in first.mean().how_to_read
     assert all(words in text_of(page) for words in ("mean of 2 people", "Subject 1", "Subject 3", "last fold"))
     assert len([*page.parent.glob("figures/*channel-importance*.pdf")]) == 4
 

@@ -111,7 +111,8 @@ def confusions(matrices: Mapping[str, Finding], test: NullTest | None = None) ->
     found = Finding(
         "Confusion",
         "Rows are what people were asked to imagine, and columns what was decoded; the diagonal is correct. "
-        "Counts add up all people, folds and seeds. In brackets is what shuffled labels would give.",
+        "Counts add up all people, folds and seeds. In brackets is what shuffled labels would give. "
+        "The test against those is corrected for the number of methods.",
         data.assign_coords(shuffled=(data.dims, by_luck, {"long_name": "By chance"})),
         [View("confusion", x="predicted", y="true", panel="method")],
     )
@@ -120,7 +121,7 @@ def confusions(matrices: Mapping[str, Finding], test: NullTest | None = None) ->
 
 def _tested_by_method(found: Finding, test: NullTest, methods: list[str]) -> Finding:
     """A matrix has no mark for the verdict, so the methods that fail are named."""
-    some = "any" if test.p_value.min() > ALPHA else "at least one"
+    some = "any" if test.p_value.min() > ALPHA else "every" if test.p_value.max() <= ALPHA else "at least one"
     whose = f"{some} method's answers" if len(methods) > 1 else "the answers"
     found = found.tested(test.arranged(np.min), f"{whose} follow the classes", dims=())
     if test.obstacle:
@@ -128,7 +129,5 @@ def _tested_by_method(found: Finding, test: NullTest, methods: list[str]) -> Fin
     failing = [method for method, p_value in zip(methods, test.p_value, strict=True) if p_value > ALPHA]
     each = found.data.assign_coords(p_value=("method", test.p_value), beyond=("method", test.p_value <= ALPHA))
     found = replace(found, data=each)
-    if not failing and len(methods) > 1:
-        return replace(found, how_to_read=f"{found.how_to_read} That holds for each, corrected for their number.")
     note = f"Not beyond {test.against}, corrected for the number of methods: {', '.join(failing)}."
     return found.noting(note) if 0 < len(failing) < len(methods) else found

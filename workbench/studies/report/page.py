@@ -18,12 +18,11 @@ from workbench.methods.core.base import use_sentence
 from workbench.progress import reported
 from workbench.studies.report.comparison import COST, PEOPLE, TESTS, Comparison
 from workbench.studies.report.exhibits import Exhibits
-from workbench.studies.report.recorded import RecordedFinding
+from workbench.studies.report.recorded import UNTESTED, RecordedFinding
 from workbench.studies.results import GROUP, INCOMPLETE, StudyResults, read_results
 from workbench.tables import Table
 
 _QUOTED = "Quoted from the paper, not measured here"
-_UNTESTED = "The mean is descriptive: it is not tested, so no null or threshold is drawn."
 _INTERVALS = ["method", "subject", "accuracy", "ci_low", "ci_high", "chance", "kappa", "n_test"]
 _PEOPLE_DRAWN = 12
 _Key = tuple[str, str, str]  # experiment, data and protocol
@@ -193,8 +192,8 @@ class _Page:
             entry["notes"] = [note for note in one.notes if note not in stated]
             if mean is not None:
                 titled = replace(mean, title=", ".join(filter(None, [mean.title, one.method])))
-                drawn = self.exhibits.figure(titled.noting(_UNTESTED, one.verdict, *own), f"{stem} mean", ())
-                entry["mean"] = drawn | {"caption": _UNTESTED + mean.how_to_read.removeprefix(one.how_to_read)}
+                drawn = self.exhibits.figure(titled.noting(UNTESTED, one.verdict, *own), f"{stem} mean", ())
+                entry["mean"] = drawn | {"caption": mean.how_to_read.removeprefix(one.how_to_read).strip()}
             entry["people"] = [
                 self.exhibits.figure(
                     replace(

@@ -14,6 +14,7 @@ from workbench.inspection.finding import Finding, View
 from workbench.inspection.null import ALPHA, DESCRIBES
 
 # Along these, a label means the same for everyone. Trials, components and learned filters do not.
+UNTESTED = "The mean is descriptive: it is not tested, so no null or threshold is drawn."
 _SHARED_AXES = {"band", "window", "channel", "class", "frequency", "time"}
 _OF_THE_TEST = ("p_value", "beyond", "null_low", "null_high")
 _INTERVAL = ("mean_low", "mean_high")
@@ -129,7 +130,9 @@ class RecordedFinding:
             return None
         spread = " Whiskers and shades are 95% intervals of the mean." * any(view.interval for view in drawable)
         title = f"{self.title}, mean of {len(findings)} people"
-        return Finding(title, self.how_to_read + spread, data, drawable, self.notes, first.montage, DESCRIBES)
+        return Finding(
+            title, f"{self.how_to_read} {UNTESTED}{spread}", data, drawable, self.notes, first.montage, DESCRIBES
+        )
 
     def __repr__(self) -> str:
         where = ", ".join(filter(None, [self.data, self.protocol, self.method]))
