@@ -34,7 +34,8 @@ if __name__ == "__main__":
     folder.mkdir(exist_ok=True)
     for name in wanted():
         with Image.open(sources[name]) as picture:
-            picture.convert("RGB").quantize(128).save(folder / f"{name}.png", optimize=True)
+            # The default method drops rare colours, such as one half of a colour bar.
+            picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(folder / f"{name}.png", optimize=True)
     for file in folder.glob("*.png"):
         if file.stem not in wanted():
             file.unlink()

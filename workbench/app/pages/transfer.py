@@ -89,7 +89,8 @@ class TransferPage(Page):
         options = {f"The first {count}": count for count in counts} | {f"All {len(data.held_out)}": 0}
         self.length.show(settings.replayed if settings.replayed in counts else 0, options=options)
         self.threshold.show(settings.threshold)
-        aims = {f"{rate} false per minute": rate for rate in sorted({1, 2, 4, 8, settings.false_per_minute} - {0})}
+        rates = sorted({1, 2, 4, 8, settings.false_per_minute} - {0})
+        aims = {f"False activations: {rate} per minute": rate for rate in rates}
         self.rest.show(settings.false_per_minute, options=aims | {"None": 0})
         spans = {f"{seconds} s": seconds for seconds in sorted({*range(2, 11), settings.imagery} - {0})}
         self.imagery.show(settings.imagery, options={"As the trials, at least 4 s": 0} | spans)
