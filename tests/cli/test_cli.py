@@ -52,6 +52,11 @@ def test_evaluate_shows_how_to_judge_the_score(run):
     assert len(pd.read_csv("s.csv")) == 10
 
 
+def test_evaluate_saves_a_figure(run, tmp_path):
+    run("evaluate", *SMALL, "--method", "mdm", "--figure", "paper/scores.svg")
+    assert all(words in (tmp_path / "paper/scores.svg").read_text() for words in (">mdm<", "Simulated data."))
+
+
 def test_train_then_predict(run):
     trials = toy_trials(sessions=2)
     trials = trials.replace(y=[f"={label}" for label in trials.y])

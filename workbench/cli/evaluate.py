@@ -27,6 +27,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="a file for the Methods text; its BibTeX goes beside it",
     )
+    parser.add_argument(
+        "--figure", type=file_ending(".pdf", ".svg", ".png"), metavar="FILE", help="a file for a figure of the scores"
+    )
     add_source(parser)
 
 
@@ -60,3 +63,5 @@ def run(arguments: Arguments) -> None:
         write_csv(arguments, result.scores)
     if arguments.write_up:
         result.methods_text().save(arguments.write_up)
+    if arguments.figure:
+        wb.save_figure(result, arguments.figure)
