@@ -1,6 +1,7 @@
 """The Methods text follows what ran, and states nothing else."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -118,6 +119,12 @@ def test_nothing_is_told_that_the_fit_did_not_do(trials):
     assert "weights of the last epoch" in bare
     assert not any(words in bare for words in ("aside", "interactive convolution"))
     assert "first fit" not in told(wb.method("lgl-bci", electrodes=4, bands=[(8, 12)], max_epochs=1).fit(few))
+
+
+def test_a_decoder_saved_before_there_was_a_prior_claims_none():
+    text = told(wb.load_model(Path(__file__).parents[1] / "release/0ab9aa5/decoders/adaptive.zip"))
+    assert "No anatomical prior was used." in text
+    assert "head model" not in text
 
 
 def test_a_search_is_told_with_its_candidates(trials):

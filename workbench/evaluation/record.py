@@ -188,7 +188,9 @@ def _departures(model: Any, settings: Facts) -> Iterator[tuple[str, Any]]:
         yield from {"tradeoff": None, "untuned": True}.items()
     if model.name == "adaptive" and "penalty" not in settings and len(getattr(model, "parts_", ())) == 1:
         yield from {"focus": None, "weigh": None, "prior": None, "unlabelled": True}.items()
-    if settings.get("focus") and settings.get("prior") and "penalty" in settings:
+    if settings.get("prior") and "prior" not in model.settings_:  # a file of format 1, whose parameter is the default
+        yield "prior", False
+    elif settings.get("focus") and settings.get("prior") and "penalty" in settings:
         yield "focus_on_prior", True
     if settings.get("validation_fraction") and "validation_loss" not in model.history_:  # too few trials to spare one
         yield "validation_fraction", 0.0
