@@ -117,6 +117,7 @@ def test_nothing_is_told_that_the_fit_did_not_do(trials):
     ]
     bare = told(wb.method("rmetnet", depth=0, max_epochs=1, validation_fraction=0.01).fit(few))
     assert "weights of the last epoch" in bare
+    assert "divided by its standard deviation in the training trials" in bare
     assert not any(words in bare for words in ("aside", "interactive convolution"))
     assert "first fit" not in told(wb.method("lgl-bci", electrodes=4, bands=[(8, 12)], max_epochs=1).fit(few))
 
@@ -246,6 +247,7 @@ def test_a_network_is_described_by_the_epochs_that_it_ran(trials):
             "a BiMap layer of output size 4",
             "in SPD Learn",
             "for 2 epochs",
+            "scaled, all alike, to a mean power of 1",
             "PyTorch",
             "(Huang and Van Gool, 2017)",
         )

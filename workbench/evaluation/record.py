@@ -126,7 +126,7 @@ def record_of_fit(label: str, fitted: Any, use: str) -> Record:
         fit |= {"name": fitted.name, "title": fitted.title, "built_in": is_built_in(fitted)}
         settings = plain(_settings(fitted))
         settings = {name: settings[name] for name in fitted.phrases if name in settings} | settings  # in their order
-        fit["resolved"] = list(fitted.settings_)
+        fit["resolved"], fit["scaling"] = list(fitted.settings_), getattr(fitted, "_scaling", "")
         fit |= {"settings": settings, "phrases": _phrases(fitted, settings, steps), "candidates": fitted._searched()}
         libraries += ["pyriemann"] if fitted.name in _THROUGH_PYRIEMANN else []
     if not isinstance(fitted, Decoder) or hasattr(fitted, "estimator_"):

@@ -29,9 +29,7 @@ _VERBS = "Counted|Guessed|Kept|Labelled|Left|Named|Passed|Placed|Read(?! in )|To
 _OPTION = rf"\b({'|'.join(OPTIONS)})="
 _FOR_A_PAPER: dict[str, Any] = {
     r"Left out trials \(as asked\): ": "We excluded the trials at these positions, counted from 0: ",
-    r"^(Counted|Guessed|Kept|Labelled|Left|Named|Passed|Placed|Read(?! in )|Took) ": lambda verb: (
-        f"We {verb[0].lower()}"
-    ),
+    rf"^({_VERBS}) ": lambda verb: f"We {verb[0].lower()}",
     rf" \((give )?{_OPTION}[^)]*\)": "",
     rf"; (if [^;]*|[^;]*{_OPTION}[^;]*)\.$": ".",
     r"(?<!\w)'([^']*)'(?!\w)": r'"\1"',  # LaTeX would close both of Python's quotation marks

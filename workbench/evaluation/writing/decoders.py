@@ -66,6 +66,7 @@ def decoder_sentences(label: str, fits: list[Facts]) -> Iterator[str]:
         settings = [fit["settings"] for fit in known]
         chosen = {name: values for fit in known for name, values in fit.get("candidates", {}).items()}
         yield from _input(_resolving(known, "windows"), chosen.get("windows", []))
+        yield from distinct(fit["scaling"] for fit in known if fit.get("scaling"))
         yield from _adaptation(settings, all(fit.get("built_in") for fit in fits), fits[0].get("name", ""))
         yield from stated("It ran with", [(fit["settings"], _phrases(fit)) for fit in known], chosen)
         if chosen:

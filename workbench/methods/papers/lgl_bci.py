@@ -92,6 +92,7 @@ class LGLBCI(SPDNetworkDecoder):
     }
     schedules = {"paper": Schedule(100, 64), "quick": Schedule(30, 32, 3e-3, anneal=True, max_steps=180)}
     test_settings = {"bands": [(8, 12), (12, 16), (16, 20)], "heads": 2, "max_epochs": 8, "learning_rate": 0.01}
+    _scaling = "Each band's covariances were whitened by their Riemannian mean in training."
     matrix_stages = ("spatial", "selection")
 
     dimensions: int | None = None

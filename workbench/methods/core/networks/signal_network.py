@@ -63,6 +63,10 @@ class SignalNetworkDecoder(NetworkDecoder, OpaqueDecoder):
     _live = cast(Session | None, None)
     _in_training = False
     default_window: ClassVar[Window] = IMAGERY
+    _scaling = (  # for the Methods text
+        "Each channel's mean over the window was removed, and the channel divided by its standard deviation in the "
+        "training trials."
+    )
 
     window: Window | None = None
     band: Band | None = None

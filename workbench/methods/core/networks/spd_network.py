@@ -53,6 +53,7 @@ class SPDNetworkDecoder(CovarianceNetworkDecoder):
 
     controls = {"window": WINDOW}
     matrix_stages: ClassVar[tuple[str, ...]] = ()  # stages that give SPD matrices, which `features` takes the log of
+    _scaling = "The covariances were scaled, all alike, to a mean power of 1 in training."  # for the Methods text
 
     def _centre(self, means: np.ndarray) -> np.ndarray:
         """Where to put the bands' means. By default they are only scaled, all alike, to a mean power of 1."""
