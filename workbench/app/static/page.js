@@ -44,7 +44,7 @@ for (const type of ["click", "input", "keyup"]) addEventListener(type, asked, tr
 // slider cost ten layouts. This page is laid out by CSS, so one a frame is enough, and a text needs none.
 (function layOutOnceAFrame() {
   const views = Bokeh.require("models/layouts/layout_dom").LayoutDOMView.prototype;
-  const { invalidate_layout, compute_layout } = views, pending = new Map();
+  const { invalidate_layout, compute_layout, after_resize } = views, pending = new Map();
   let frame = 0;
 
   function layOut() {
@@ -79,5 +79,11 @@ for (const type of ["click", "input", "keyup"]) addEventListener(type, asked, tr
   };
   views._after_resize = function () {
     if (this.canvas_view) later(this, false);
+  };
+  // When the window changes, a box above measures the plot first, and the plot itself then notices no change.
+  views.after_resize = function () {
+    after_resize.call(this);
+    const drawn = this.canvas_view && this.layout?.bbox;
+    if (drawn && (drawn.width != this.bbox.width || drawn.height != this.bbox.height)) later(this, false);
   };
 })();
