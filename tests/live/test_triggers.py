@@ -39,6 +39,15 @@ def test_each_code_is_one_cue_at_its_first_sample(line):
     assert session.report().notes == ()
 
 
+def test_a_line_that_never_rests_is_said_to_hide_repeated_cues():
+    source = triggered(0, [1], [3])
+    source.samples[-1] = np.repeat([0, 1, 1, 3, 1], np.diff([0, *ONSETS, 2600]))
+    with live.Session(source, events=EVENTS) as session:
+        list(session.decisions())
+    assert [start for start, _ in cues_of(session)] == [ONSETS[0], *ONSETS[2:]]
+    assert "a cue that repeats the one before it is missed" in " ".join(session.report().notes)
+
+
 def test_the_idle_level_is_a_cue_if_it_is_named():
     with live.Session(triggered(*LINES["held codes"]), events={0: "rest"}) as session:
         list(session.decisions())

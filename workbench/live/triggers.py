@@ -1,6 +1,7 @@
 """The codes of a trigger channel, as they arrive, by the rule that reads them from a file."""
 
 from collections.abc import Collection
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from workbench.methods.core.stream import Recent
 
 _DELAY_SECONDS = 0.5  # only what follows a step tells a new code from a line that settles, or from a button's release
 _KEPT_SECONDS = 60  # which show the line's idle level and the usual length of its codes
+_HELD_SECONDS = 2  # a code that lasts this long, up to the next, may hide a second cue
 _MOST_STEPS = 1000  # in that time; more are no cues, and reading them would hold up the decisions
 
 
@@ -30,6 +32,7 @@ class TriggerLine:
         self.name, *others = trigger_channels(source) or [""]
         self._others, self._named, self._stopped, self._sfreq = others, named, "", source.sfreq
         self._heard: dict[str, bool] = {}
+        self._holds_codes = False
         self._row = source.ch_names.index(self.name) if self.name else None
         self._kept = round(_KEPT_SECONDS * source.sfreq)
         self._values, self._count, self._read = Recent((), self._kept), 0, 1  # the first sample is no step
@@ -44,6 +47,11 @@ class TriggerLine:
         heard, notes = dict(self._heard), []
         if self._others:
             notes.append(f"Of the trigger channels only {self.name!r} is read for cues, not {listing(self._others)}.")
+        if self._holds_codes:
+            notes.append(
+                f"The trigger channel {self.name!r} holds a code until the next, so a cue that repeats the one before "
+                "it is missed; have the line return to 0 between cues."
+            )
         if heard and not any(heard.values()):
             notes.append(
                 f"The trigger channel {self.name!r} sent {listing(heard)}, but no known cue; to have trials scored, "
@@ -87,6 +95,8 @@ class TriggerLine:
         if marks is None:
             self.stop("it changes too often to hold cues")
             return []
+        held = (values[int(onset) : int(later)] for onset, later in pairwise(marks.onsets))
+        self._holds_codes |= any(len(code) >= _HELD_SECONDS * self._sfreq and not np.ptp(code) for code in held)
         found = list(zip(marks.onsets, marks.codes, strict=True))
         for level in {level for name in self._named for level in matching(name, marks.dormant)}:
             found += [(onset, level) for onset in marks.dormant[level][0]]

@@ -8,6 +8,7 @@ from scipy.io import savemat
 import workbench as wb
 from tests.data import written
 from tests.data.written import LABELS, NAMES
+from workbench.data.readers.marker_lines import marks_of_line
 
 pytestmark = pytest.mark.filterwarnings("error::workbench.errors.WorkbenchWarning")
 EVENTS = {1: "left_hand", 3: "right_hand"}
@@ -164,3 +165,11 @@ def test_markers_that_give_no_trial_are_named_and_hasty_cues_doubted():
     with pytest.raises(wb.WorkbenchError, match="both 'a' and 'b'; give 'T1/T2' itself a class"):
         wb.load(written.raw(cues={2: "T1/T2"}), events={"T1": "a", "T2": "b"})
     assert wb.load(written.raw(cues={2: "T1/T2"}), events={"T1": "a", "T2": "b", "T1/T2": "c"}).classes == ["c"]
+
+
+@pytest.mark.parametrize(
+    ("codes", "is_noted"), [([1, 2, 2, 1, 2], True), ([1, 2, 1, 2, 2], False), ([1, 0, 2, 2, 0, 1], False)]
+)
+def test_a_line_that_never_rests_is_said_to_hide_repeated_cues(codes, is_noted):
+    marks = marks_of_line(np.repeat([0, *codes], 400), "STI", 100)
+    assert any("repeats the one before it" in note for note in marks.notes) == is_noted

@@ -49,6 +49,11 @@ def marks_of_line(values: np.ndarray, name: str, sfreq: float | None, place: Cal
         cues[0] = False  # the port was found in that state, and no code was sent
     marks = Marks(held.codes[cues].tolist(), place(held.starts[cues]), held.notes(repr(name)))
     is_state = cues.any() and np.median(held.lengths[cues]) >= _SHORTEST_STATE * (sfreq or USUAL_RATE)
+    if is_state and _may_hide_repeats(held.lengths, cues):
+        marks.notes.append(
+            f"{name!r} holds each code until the next, some far longer than others; a cue that repeats the one "
+            "before it cannot be seen, and gave no trial."
+        )
     for level in set(held.codes) & set(idle) - {""}:
         starts, lengths = held.starts[held.codes == level], held.lengths[held.codes == level]
         if is_state:
@@ -56,6 +61,12 @@ def marks_of_line(values: np.ndarray, name: str, sfreq: float | None, place: Cal
         elif level != "0" and cues.any():
             marks.notes.append(f"Took {level!r} for the level at which {name!r} rests, not for a marker.")
     return marks
+
+
+def _may_hide_repeats(lengths: np.ndarray, cues: np.ndarray) -> bool:
+    """Whether the line never rests between its cues, and holds some for about twice as long as others."""
+    first, last = np.flatnonzero(cues)[[0, -1]]
+    return bool(last > first and cues[first:last].all() and lengths[first:last].max() > 1.8 * lengths[first:last].min())
 
 
 def _idle_levels(values: np.ndarray) -> list[str]:
