@@ -4,11 +4,12 @@ import os
 import re
 import subprocess
 import sys
-import urllib.request
 import zipfile
 from pathlib import Path
 
 import pytest
+
+from tests.app.browsing import PATIENCE, see
 
 
 @pytest.fixture(scope="module")
@@ -50,12 +51,14 @@ def test_a_type_checker_sees_real_types_in_a_users_script(installed):
         assert expected in revealed
 
 
-def test_it_serves_the_dashboard(installed):
+def test_it_serves_the_dashboard_without_a_password(installed, chromium):
     command = [sys.executable, "-m", "workbench", "dashboard", "--no-browser", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, **installed) as server:
         try:
             url = next(found[0] for line in server.stdout if (found := re.search(r"http://[\w.]+:\d+", line)))
-            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            assert b"Riemann Workbench" in direct.open(url, timeout=120).read()
+            tab = chromium.new_page()
+            tab.goto(url, timeout=PATIENCE)
+            assert "Riemann Workbench" in tab.title()
+            see(tab, "Held-out data scored")
         finally:
             server.kill()
