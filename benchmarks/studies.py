@@ -59,7 +59,8 @@ def fill_with_copies(cells: list[Any], model: Path, output: Path) -> None:
         files[person] = {name: table.assign(subject=person).to_csv(index=False) for name, table in tables.items()}
     for cell in cells:
         (target := output / "cells" / cell.id).mkdir(parents=True)
-        (target / "notebook.ipynb").hardlink_to(model / "notebook.ipynb")
+        for name in provenance["sizes"].keys() - tables.keys():
+            (target / name).hardlink_to(model / name)
         sizes = {
             name: (target / name).write_bytes(text.replace(model.name, cell.id).encode())
             for name, text in files[cell.subject].items()
@@ -74,6 +75,8 @@ def measure_large(folder: Path) -> list[Row]:
     planned: list[Any] = []
     planning = seconds(lambda: planned.extend(wb.run_study(study, output, dry_run=True).planned))
     fill_with_copies(planned, next((folder / "warm" / "cells").iterdir()), output)
+    if len(wb.run_study(study, output, dry_run=True).skipped) < len(planned):
+        raise RuntimeError("The copies do not count as finished cells, so resuming would run them all.")
     resuming = seconds(lambda: run_to_the_end(study, output, 1))
     reading = seconds(lambda: wb.read_results(output).summary())
     trials = seconds(lambda: wb.read_results(output).predictions)
