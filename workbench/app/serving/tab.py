@@ -8,6 +8,7 @@ from bokeh.models import CustomJS, Div
 
 from workbench.app.dashboard import Dashboard
 from workbench.app.parts.widgets import static
+from workbench.app.serving.outbox import send_every_update
 from workbench.app.serving.references import find_models_quickly
 from workbench.app.serving.site import Site
 from workbench.app.settings import PAGES
@@ -27,6 +28,7 @@ def is_loopback(address: str) -> bool:
 def open_tab(site: Site) -> Any:
     """The page for the browser session that is being created."""
     find_models_quickly()
+    send_every_update()
     query = {name: values[-1].decode(errors="replace") for name, values in pn.state.session_args.items() if values}
     dashboard = Dashboard.of(site, pn.state.cookies.get(_COOKIE), query, pn.state.curdoc)
     pn.state.on_session_destroyed(lambda _: dashboard.leave())
